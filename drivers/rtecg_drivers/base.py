@@ -1,0 +1,117 @@
+"""The interface between sample sources and whatever reads them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.float64]
+
+
+class SourceError(ValueError):
+    """The source cannot work as given. The message names the cause and the remedy."""
+
+
+class SourceUnavailable(SourceError):
+    """The device is absent or was lost. Opening it again later may work."""
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    """What a source delivers."""
+
+    rate: float
+    """Samples per second."""
+    channels: tuple[str, ...]
+    units: tuple[str, ...] = ()
+    """One per channel, or empty when unknown."""
+    start: float | None = None
+    """Unix time of the first sample, where a file states it."""
+    length: int | None = None
+    """Samples in all, gaps included, where known beforehand."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive samples, shaped (samples, channels). NaN is a missing value."""
+
+    samples: Samples
+    time: float | None = None
+    """When the last sample was taken, on `time.monotonic`'s clock, if the driver knows."""
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Samples that were lost on all channels."""
+
+    count: int
+
+    def __len__(self) -> int:
+        return self.count
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What the user asked of a source, beyond its address."""
+
+    rate: float | None = None
+    """Overrides the source's own rate, in Hz."""
+    channels: tuple[str, ...] = ()
+    """Names or 1-based numbers. Empty means every lead."""
+    speed: float = 1.0
+    """Pace of a file or simulation against real time; 0 is as fast as the reader takes it."""
+    loop: bool = False
+
+
+class Source(ABC):
+    """A stream of samples. One thread calls its methods; it can be opened again after `close`."""
+
+    live: bool = True
+    """A live source cannot wait: samples that are not taken in time are lost."""
+
+    @abstractmethod
+    def open(self) -> StreamInfo:
+        """Connect. Raises SourceUnavailable if it is worth trying again, else SourceError."""
+
+    @abstractmethod
+    def read(self, timeout: float) -> Sequence[Block | Gap]:
+        """Return what has arrived, which may be nothing, after at most `timeout` seconds.
+
+        Raises SourceUnavailable when the device is lost, and EOFError at the end of a finite source.
+        """
+
+    @abstractmethod
+    def close(self) -> None:
+        """Release the device. Safe to call at any time."""
+
+
+def pick_channels(names: Sequence[str], wanted: Sequence[str], default: int | None = None) -> list[int]:
+    """Indices of the `wanted` names or 1-based numbers; with none wanted, the first `default` (or all)."""
+    if not wanted:
+        return list(range(len(names) if default is None else default))
+    folded = [name.casefold() for name in names]
+    picked: list[int] = []
+    for item in wanted:
+        if item.isdecimal() and 1 <= int(item) <= len(names):
+            index = int(item) - 1
+        elif item in names:
+            index = names.index(item)
+        elif item.casefold() in folded:
+            index = folded.index(item.casefold())
+        else:
+            listing = ", ".join(f"{number}={name}" for number, name in enumerate(names, 1))
+            raise SourceError(f"there is no channel {item!r}; give --channels from: {listing}")
+        if index in picked:
+            raise SourceError(f"channel {item!r} is named twice in --channels; name each once")
+        picked.append(index)
+    return picked
+
+
+def numbered_channels(count: int) -> tuple[str, ...]:
+    """Names for channels that have none."""
+    return tuple(f"CH{number}" for number in range(1, count + 1))

@@ -1,0 +1,66 @@
+"""Plays a recording as a source."""
+
+import time
+from collections.abc import Iterator
+
+from .base import Block, Gap, Source, StreamInfo
+from .recording import Recording
+
+_TICK_S = 0.05
+
+
+class Replay(Source):
+    """Delivers each piece at an absolute deadline, so that pacing errors do not add up."""
+
+    live = False
+
+    def __init__(self, recording: Recording, *, speed: float = 1.0, loop: bool = False) -> None:
+        self._recording = recording
+        self._speed = speed
+        self._loop = loop
+        self._pieces: Iterator[Block | Gap] = iter(())
+        self._next: Block | Gap | None = None
+        self._began: float | None = None
+        self._sent = 0
+
+    def open(self) -> StreamInfo:
+        self._pieces = self._cut()
+        self._next, self._began, self._sent = None, None, 0
+        return self._recording.info
+
+    def read(self, timeout: float) -> list[Block | Gap]:
+        if self._next is None:
+            self._next = next(self._pieces, None)
+        if self._next is None:
+            raise EOFError
+        if self._began is None:
+            self._began = time.monotonic()
+        if self._speed:
+            due = self._began + (self._sent + len(self._next)) / self._recording.info.rate / self._speed
+            wait = due - time.monotonic()
+            time.sleep(min(max(wait, 0.0), timeout))
+            if wait > timeout:
+                return []
+        piece, self._next = self._next, None
+        self._sent += len(piece)
+        return [piece]
+
+    def close(self) -> None:
+        self._pieces = iter(())
+
+    def _cut(self) -> Iterator[Block | Gap]:
+        seconds = min(self._speed * _TICK_S, 1.0) if self._speed else 1.0
+        size = max(1, round(self._recording.info.rate * seconds))
+        while True:
+            for item in self._recording.blocks():
+                if isinstance(item, Gap) and not self._speed:
+                    yield item
+                    continue
+                for start in range(0, len(item), size):
+                    if isinstance(item, Gap):
+                        yield Gap(min(size, item.count - start))
+                    else:
+                        yield Block(item.samples[start : start + size])
+            if not self._loop:
+                return
+            yield Gap(1)  # The end and the start do not join: no RR interval may span them.

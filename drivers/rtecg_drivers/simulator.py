@@ -1,0 +1,117 @@
+"""A seeded garment or seat, with known beats. It is for trying and testing, not for accuracy figures."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from .address import Address
+from .base import Block, Options, Samples, SourceError, StreamInfo, numbered_channels, pick_channels
+from .recording import Recording
+
+# P, Q, R, S and T: seconds from the R wave, width in seconds, and height in mV along two heart axes.
+_WAVES = (
+    (-0.16, 0.022, 0.10, 0.04),
+    (-0.028, 0.008, -0.12, 0.15),
+    (0.0, 0.010, 1.00, 0.35),
+    (0.027, 0.010, -0.22, -0.55),
+    (0.26, 0.050, 0.25, 0.12),
+)
+_RAIL_MV = 12.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulator:
+    """Breathing sinus rhythm under wander, mains, muscle noise, motion and loss of contact."""
+
+    kind: str = "garment"
+    seed: int = 0
+    rate: float = 500.0
+    leads: int = 7
+    bpm: float = 72.0
+    """0 leaves the heart out."""
+    noise: float = 1.0
+
+    def beat_times(self, start: float, stop: float) -> Samples:
+        """Times of the R waves in [start, stop), in seconds."""
+        if not self.bpm:
+            return np.empty(0)
+        period = 60 / self.bpm
+        regular = (np.arange(max(0, int(start / period) - 2), int(stop / period) + 2) + 0.5) * period
+        times = regular + period * (0.03 * np.sin(1.57 * regular) + 0.05 * np.sin(0.6 * regular))
+        return np.asarray(times[(times >= start) & (times < stop)])
+
+    def record(self, seconds: int) -> Samples:
+        """The first `seconds` of signal in mV, shaped (samples, leads)."""
+        return np.concatenate(list(itertools.islice(self.seconds(), seconds)))
+
+    def seconds(self) -> Iterator[Samples]:
+        """Endless signal, a second at a time."""
+        rng = np.random.default_rng(self.seed)
+        seat = self.kind == "seat"
+        axes = rng.normal(0, 0.45, (2, self.leads)) + np.array([[0.3], [0.0]])
+        mains = rng.normal(0, 0.6 if seat else 0.05, (2, self.leads))
+        motion = rng.normal(0, 1, (3, self.leads))
+        slow = signal.butter(2, (0.2, 6.0), "bandpass", fs=self.rate, output="sos")
+        slow_state = np.zeros((len(slow), 2, 3))
+        coupling = signal.butter(1, 1.5 if seat else 0.05, "highpass", fs=self.rate, output="sos")
+        coupling_state = np.zeros((1, 2, self.leads))
+        effort, lost_lead, lost_until = 0.2, 0, 0
+        for second in itertools.count():
+            t = np.arange(round(second * self.rate), round((second + 1) * self.rate)) / self.rate
+            before, effort = effort, (1.0 if second % 40 >= 25 else 0.2) * rng.uniform(0.6, 1.4)
+            level = np.linspace(before, effort, len(t))[:, None]
+            sway, slow_state = signal.sosfilt(slow, rng.normal(size=(len(t), 3)), axis=0, zi=slow_state)
+            noise = level * sway @ motion * np.sqrt(self.rate / 125)
+            noise += (0.015 + 0.04 * level) * rng.normal(size=noise.shape)
+            noise += np.column_stack([np.sin(100 * np.pi * t), np.cos(100 * np.pi * t)]) @ mains
+            if seat and second % 7 == 3:  # a knock on the seat
+                since = t - second
+                noise += np.outer(np.exp(-since / 0.1) * np.sin(14 * np.pi * since), motion[0])
+            leads = self._heart(t) @ axes + self.noise * noise
+            leads, coupling_state = signal.sosfilt(coupling, leads, axis=0, zi=coupling_state)
+            if second % 60 == 45 and self.leads > 2 and self.noise:
+                lost_lead, lost_until = int(rng.integers(self.leads)), second + 8
+            if second < lost_until:
+                leads[:, lost_lead] = _RAIL_MV if seat else 0.0
+            yield np.clip(leads, -_RAIL_MV, _RAIL_MV)
+
+    def _heart(self, t: Samples) -> Samples:
+        since = t[:, None] - self.beat_times(t[0] - 0.6, t[-1] + 0.4)
+        squeeze = min(1.0, (60 / self.bpm) ** 0.5) if self.bpm else 1.0
+        dipole = np.zeros((len(t), 2))
+        for centre, width, *heights in _WAVES:
+            scale = squeeze if abs(centre) > 0.1 else 1.0  # P and T close in as the rate rises
+            wave = np.exp(-0.5 * ((since - centre * scale) / (width * scale)) ** 2).sum(axis=1)
+            dipole += np.outer(wave, heights)
+        return dipole
+
+
+def open_simulation(url: str, options: Options) -> Recording:
+    address = Address(url, ("seed", "bpm", "leads", "noise", "seconds"))
+    if address.target not in ("garment", "seat"):
+        raise SourceError(f"there is no simulation {address.target!r}; use sim://garment or sim://seat")
+    simulator = Simulator(
+        kind=address.target,
+        seed=address.integer("seed", 0, 0, 2**32),
+        rate=options.rate or 500.0,
+        leads=address.integer("leads", 7, 1, 16),
+        bpm=address.number("bpm", 72, 0, 300),
+        noise=address.number("noise", 1, 0, 100),
+    )
+    seconds = address.integer("seconds", 0, 0, 10**9) or None
+    names = numbered_channels(simulator.leads)
+    picked = pick_channels(names, options.channels)
+    info = StreamInfo(
+        simulator.rate,
+        tuple(names[i] for i in picked),
+        ("mV",) * len(picked),
+        length=round(seconds * simulator.rate) if seconds else None,
+    )
+    return Recording(
+        "simulation",
+        info,
+        lambda: (Block(part[:, picked]) for part in itertools.islice(simulator.seconds(), seconds)),
+    )
