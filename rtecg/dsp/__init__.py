@@ -1,0 +1,1 @@
+"""Pure functions on arrays. Signals are shaped (samples, channels) throughout."""

@@ -1,0 +1,1 @@
+"""Scoring and benchmarks behind `rtecg evaluate`."""

@@ -1,0 +1,37 @@
+"""What the `Monitor` and an analysis method exchange at each hop."""
+
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+import numpy as np
+
+from rtecg.dsp.kernel import Bools, Floats
+
+WINDOW_S = 10
+
+
+@dataclass(frozen=True)
+class Window:
+    samples: Floats
+    """The last 10 s of all leads, with NaN where samples are missing."""
+    end: int
+    """Index in the stream of the sample after the last."""
+    usable: Bools
+    emitted: Floats
+    """Times of the latest beats that were emitted."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    state: Literal["ok", "poor_signal", "no_heartbeat"]
+    quality: float = 0.0
+    beats: Floats = field(default_factory=lambda: np.empty(0))
+    """Stream times of the window's beats; empty if they are withheld."""
+    confidence: Floats = field(default_factory=lambda: np.empty(0))
+    component: int | None = None
+    d_h: float | None = None
+    alt_skew: float | None = None
+
+
+class Method(Protocol):
+    def analyse(self, window: Window) -> Finding: ...

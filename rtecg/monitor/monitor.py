@@ -1,0 +1,196 @@
+"""The one path from samples to beats, shared by the daemon, `analyze`, the evaluation and library users."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtecg.dsp.kernel import Floats
+from rtecg.dsp.leads import LeadState, lead_states
+
+from .events import Beat, Event, HeartRate, Signal, State
+from .method import WINDOW_S, Finding, Method, Window
+from .paper import PaperMethod
+from .rate import RateAverager
+from .ring import Ring
+from .stitch import GUARD_S, LATENCY_S, Stitcher
+
+METHODS = ("paper",)
+DEFAULT_METHOD = "paper"
+MAX_LEADS = 16
+MIN_RATE_HZ, MAX_RATE_HZ = 125, 2000
+
+_LEAD_CHECK_S = 3.0  # Longer than the latency, so the beats before a dead stretch are out before it counts.
+_BRIDGED_S = 0.04  # A shorter run of missing rows cannot hide a QRS complex.
+_REPORTED_GAP_S = 60
+
+
+def check_format(rate: float, leads: int) -> None:
+    """Raise ValueError if a stream of this shape cannot be analysed."""
+    if not 0.98 * MIN_RATE_HZ <= rate <= 1.02 * MAX_RATE_HZ:  # a measured rate is never exact
+        raise ValueError(
+            f"the sampling rate is {rate:g} Hz, and rtecg takes {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz; "
+            "if that is not the real rate, set it with --rate"
+        )
+    if not 1 <= leads <= MAX_LEADS:
+        raise ValueError(f"there are {leads} leads, and rtecg takes 1 to {MAX_LEADS}; choose with --channels")
+
+
+class Monitor:
+    """Turns blocks of samples into beats and heart rates.
+
+    Once per second of samples it analyses the last 10 s. The same samples give the same events,
+    however they are cut into blocks. It is not thread-safe.
+    """
+
+    def __init__(self, rate: float, leads: int, *, method: str = DEFAULT_METHOD) -> None:
+        check_format(rate, leads)
+        if method not in METHODS:
+            raise ValueError(f"unknown method {method!r}; use one of: {', '.join(METHODS)}")
+        self._rate, self._leads = float(rate), leads
+        self._ring = Ring(round(WINDOW_S * rate), leads)
+        self._stitcher = Stitcher()
+        self._averager = RateAverager()
+        self._method: Method | None = None
+        self._finding = Finding(state="poor_signal")
+        self._hop = 0
+        self._alive_since = 0  # the hop after which some lead has been usable
+        self._analysed_at = 0
+        self._missing_rows = 0
+        self._lost = self._skipped = 0
+        self._flushed = False
+
+    def feed(self, samples: ArrayLike, *, catch_up: bool = False) -> list[Event]:
+        """Take samples shaped (n, leads), in any unit. NaN marks a missing value.
+
+        With `catch_up`, only the newest hop that falls due is analysed; the others count as skipped.
+        """
+        self._check_open()
+        block = np.asarray(samples, dtype=np.float64)
+        if block.ndim == 1 and self._leads == 1:
+            block = block[:, None]
+        if block.ndim != 2 or block.shape[1] != self._leads:
+            raise ValueError(f"samples must be shaped (n, {self._leads}), not {block.shape}")
+        events: list[Event] = []
+        stop = self._ring.count + len(block)
+        for size in self._steps(len(block)):
+            part, block = block[:size], block[size:]
+            self._note_missing_rows(part)
+            self._ring.write(part)
+            events += self._hop_if_due(skip=catch_up and self._hop_end(self._hop + 2) <= stop)
+        return events
+
+    def gap(self, samples: int) -> list[Event]:
+        """Note that `samples` samples were lost. Time moves on, and no RR interval spans the gap."""
+        self._check_open()
+        if samples < 0:
+            raise ValueError(f"a gap cannot be {samples} samples long")
+        if samples:
+            self._stitcher.interrupt(self._now, self._now + samples / self._rate)
+        self._lost += samples
+        reported = min(samples, round(_REPORTED_GAP_S * self._rate))
+        events: list[Event] = []
+        for size in self._steps(reported):
+            self._ring.skip(size)
+            events += self._hop_if_due(skip=False)
+        if samples > reported:
+            self._ring.skip(samples - reported)
+            self._hop = self._alive_since = math.floor((self._ring.count + 0.5) / self._rate)
+            self._hop -= self._hop_end(self._hop) > self._ring.count
+        return events
+
+    def flush(self) -> list[Event]:
+        """End the stream, and return the beats that were waiting for later samples."""
+        if self._flushed:
+            return []
+        self._flushed = True
+        states = self._lead_states()
+        if self._now < WINDOW_S or self._hop - self._alive_since < WINDOW_S / 2 or "ok" not in states:
+            return []
+        return list(self._analyse(states, guard=0.0))
+
+    @property
+    def _now(self) -> float:
+        return self._ring.count / self._rate
+
+    def _check_open(self) -> None:
+        if self._flushed:
+            raise ValueError("this Monitor has been flushed; make a new one for a new stream")
+
+    def _hop_end(self, hop: int) -> int:
+        return math.ceil(hop * self._rate - 1e-6)
+
+    def _steps(self, count: int) -> Iterator[int]:
+        """Cut `count` samples at the ends of hops."""
+        while count:
+            size = min(count, self._hop_end(self._hop + 1) - self._ring.count)
+            count -= size
+            yield size
+
+    def _note_missing_rows(self, part: Floats) -> None:
+        present = np.isfinite(part).any(axis=1)
+        if not self._missing_rows and present.all():
+            return
+        marks = np.concatenate([[-1 - self._missing_rows], np.flatnonzero(present), [len(part)]])
+        for i in np.flatnonzero(np.diff(marks) - 1 > _BRIDGED_S * self._rate):
+            start, stop = (self._ring.count + marks[i : i + 2]) / self._rate
+            self._stitcher.interrupt(start, stop)
+        self._missing_rows = int(marks[-1] - marks[-2] - 1)
+
+    def _lead_states(self) -> list[LeadState]:
+        return lead_states(self._ring.newest(min(self._ring.count, round(_LEAD_CHECK_S * self._rate)) or 1))
+
+    def _hop_if_due(self, skip: bool) -> list[Event]:
+        if self._ring.count < self._hop_end(self._hop + 1):
+            return []
+        self._hop += 1
+        if skip:
+            self._skipped += 1
+            return []
+        states = self._lead_states()
+        beats: list[Beat] = []
+        state: State = "warming_up"
+        bpm = None
+        if "ok" not in states:
+            self._alive_since, self._method = self._hop, None
+            self._finding = Finding(state="poor_signal")
+            self._stitcher.interrupt(self._now - LATENCY_S, self._now)
+            state = "poor_signal"
+        elif self._hop - self._alive_since >= WINDOW_S:
+            beats = self._analyse(states, GUARD_S)
+            state = self._finding.state
+            if state == "ok" and (bpm := self._averager.bpm(self._now)) is None:
+                state = "poor_signal"
+        if not np.isfinite(self._ring.newest(round(self._rate))).any():
+            state, bpm = "no_data", None
+        finding = self._finding
+        quality = 0.0 if state == "no_data" else finding.quality
+        signal = Signal(
+            time_s=self._now,
+            leads=tuple(states),
+            samples_lost=self._lost,
+            hops_skipped=self._skipped,
+            component=finding.component,
+            d_h=finding.d_h,
+            alt_skew=finding.alt_skew,
+        )
+        return [*beats, HeartRate(time_s=self._now, bpm=bpm, quality=quality, state=state), signal]
+
+    def _analyse(self, states: list[LeadState], guard: float) -> list[Beat]:
+        if self._method is None:
+            self._method = PaperMethod(self._rate)
+            oldest = max(self._now - WINDOW_S, self._alive_since - 1.0, 0.0)
+        else:
+            # After skipped hops, the newest window still holds the beats that they would have emitted.
+            oldest = self._analysed_at + 1 - LATENCY_S
+            if oldest < self._now - WINDOW_S + GUARD_S:
+                self._stitcher.interrupt(oldest, self._now - WINDOW_S + GUARD_S)
+        self._analysed_at = self._hop
+        usable = np.array([state == "ok" for state in states])
+        window = Window(self._ring.newest(), self._ring.count, usable, self._stitcher.emitted)
+        self._finding = self._method.analyse(window)
+        beats = self._stitcher.take(self._finding, oldest, self._now - guard)
+        for beat in beats:
+            self._averager.add(beat)
+        return beats
