@@ -40,7 +40,5 @@ class Address:
     def choice(self, key: str, default: str, choices: Collection[str]) -> str:
         value = self.values.get(key, default).lower()
         if value not in choices:
-            raise SourceError(
-                f"{key}={value!r} in the {self.scheme}:// address must be one of: {', '.join(choices)}"
-            )
+            raise SourceError(f"{key}={value!r} in the {self.scheme}:// address must be one of: {', '.join(choices)}")
         return value

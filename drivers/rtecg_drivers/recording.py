@@ -23,8 +23,7 @@ class Recording:
         """All samples in one array, with NaN in the gaps."""
         width = len(self.info.channels)
         parts = [
-            item.samples if isinstance(item, Block) else np.full((item.count, width), np.nan)
-            for item in self.blocks()
+            item.samples if isinstance(item, Block) else np.full((item.count, width), np.nan) for item in self.blocks()
         ]
         return np.concatenate([np.empty((0, width)), *parts])
 

@@ -10,10 +10,14 @@ def is_recording(address: str) -> bool:
     return address.startswith("sim://") or "://" not in address
 
 
-def open_recording(address: str, options: Options) -> Recording:
-    """A file or a simulation, to be read at any pace."""
+def check_is_recording(address: str) -> None:
     if not is_recording(address):
         raise SourceError(f"{address} is not a file; use `rtecg run` for a live source")
+
+
+def open_recording(address: str, options: Options) -> Recording:
+    """A file or a simulation, to be read at any pace."""
+    check_is_recording(address)
     if address.startswith("sim://"):
         from .simulator import open_simulation
 

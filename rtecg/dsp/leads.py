@@ -1,16 +1,16 @@
 """Which leads are fit to use, and the repair of missing samples."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from .kernel import Floats, Ints, kernel
 
-LeadState = Literal["ok", "flat", "railed", "duplicate", "non_finite"]
-_STATES: tuple[LeadState, ...] = ("ok", "flat", "railed", "duplicate", "non_finite")
+_State = Literal["ok", "flat", "railed", "duplicate", "non_finite"]
+_STATES: tuple[_State, ...] = get_args(_State)
 
 
-def lead_states(recent: Floats) -> list[LeadState]:
+def lead_states(recent: Floats) -> list[_State]:
     """Judge each lead on the given stretch.
 
     A lead is `non_finite` if more than 80% of it is missing, `flat` if it never changes, `railed` if

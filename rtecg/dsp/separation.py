@@ -53,10 +53,7 @@ class Components:
 
     def beats(self, index: int) -> Floats:
         """Beat times of one component, in seconds from the window's start."""
-        return (
-            self.start_s
-            + peaks.detect_peaks(self.rows[index], self.rate, peaks.BEAT_REFRACTORY_S) / self.rate
-        )
+        return self.start_s + peaks.detect_peaks(self.rows[index], self.rate, peaks.BEAT_REFRACTORY_S) / self.rate
 
 
 def separate(window: Floats, rate: float, seed: int = 0) -> Components:

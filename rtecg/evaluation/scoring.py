@@ -40,9 +40,7 @@ def match(reference: Floats, detected: Floats) -> Ints:
     first = np.searchsorted(detected, reference - reach, "left")
     last = np.searchsorted(detected, reference + reach, "right")
     near = sorted(
-        (abs(detected[j] - reference[i]), i, j)
-        for i in range(len(reference))
-        for j in range(first[i], last[i])
+        (abs(detected[j] - reference[i]), i, j) for i in range(len(reference)) for j in range(first[i], last[i])
     )
     pairs: dict[int, int] = {}
     taken: set[int] = set()

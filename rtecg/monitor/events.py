@@ -1,11 +1,8 @@
 """What a `Monitor` emits. Times are seconds since the first sample."""
 
 from dataclasses import dataclass
-from typing import Literal
 
-from rtecg.dsp.leads import LeadState
-
-State = Literal["ok", "warming_up", "poor_signal", "no_heartbeat", "no_data"]
+from .choices import LeadState, State
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,8 +7,6 @@ import numpy as np
 
 from rtecg.dsp.kernel import Bools, Floats
 
-WINDOW_S = 10
-
 
 @dataclass(frozen=True)
 class Window:
@@ -19,6 +17,8 @@ class Window:
     usable: Bools
     emitted: Floats
     """Times of the latest beats that were emitted."""
+    final: bool = False
+    """No samples will follow."""
 
 
 @dataclass(frozen=True, kw_only=True)

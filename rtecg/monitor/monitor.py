@@ -7,34 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtecg.dsp.kernel import Floats
-from rtecg.dsp.leads import LeadState, lead_states
+from rtecg.dsp.leads import lead_states
 
-from .events import Beat, Event, HeartRate, Signal, State
-from .method import WINDOW_S, Finding, Method, Window
+from .choices import DEFAULT_METHOD, METHODS, WINDOW_S, LeadState, State, check_format
+from .events import Beat, Event, HeartRate, Signal
+from .method import Finding, Method, Window
 from .paper import PaperMethod
 from .rate import RateAverager
 from .ring import Ring
 from .stitch import GUARD_S, LATENCY_S, Stitcher
 
-METHODS = ("paper",)
-DEFAULT_METHOD = "paper"
-MAX_LEADS = 16
-MIN_RATE_HZ, MAX_RATE_HZ = 125, 2000
-
 _LEAD_CHECK_S = 3.0  # Longer than the latency, so the beats before a dead stretch are out before it counts.
 _BRIDGED_S = 0.04  # A shorter run of missing rows cannot hide a QRS complex.
 _REPORTED_GAP_S = 60
-
-
-def check_format(rate: float, leads: int) -> None:
-    """Raise ValueError if a stream of this shape cannot be analysed."""
-    if not 0.98 * MIN_RATE_HZ <= rate <= 1.02 * MAX_RATE_HZ:  # a measured rate is never exact
-        raise ValueError(
-            f"the sampling rate is {rate:g} Hz, and rtecg takes {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz; "
-            "if that is not the real rate, set it with --rate"
-        )
-    if not 1 <= leads <= MAX_LEADS:
-        raise ValueError(f"there are {leads} leads, and rtecg takes 1 to {MAX_LEADS}; choose with --channels")
 
 
 class Monitor:
@@ -188,7 +173,7 @@ class Monitor:
                 self._stitcher.interrupt(oldest, self._now - WINDOW_S + GUARD_S)
         self._analysed_at = self._hop
         usable = np.array([state == "ok" for state in states])
-        window = Window(self._ring.newest(), self._ring.count, usable, self._stitcher.emitted)
+        window = Window(self._ring.newest(), self._ring.count, usable, self._stitcher.emitted, self._flushed)
         self._finding = self._method.analyse(window)
         beats = self._stitcher.take(self._finding, oldest, self._now - guard)
         for beat in beats:

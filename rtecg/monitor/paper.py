@@ -1,8 +1,11 @@
 """The `paper` method: each window by itself, as in Wedekind et al. 2018.
 
-Two things are added for a stream. Beat times are aligned from hop to hop. And since the selector
-picks a component even from noise, its beats are passed on only while they look alike in the leads.
+A stream needs three things more. Beat times are aligned from hop to hop. The second that is due has
+been seen by two windows, and is taken from the one whose beats look more alike in the leads. And since
+the selector picks a component even from noise, beats are passed on only while they do look alike.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,34 +17,49 @@ from rtecg.dsp.separation import separate
 
 from .method import Finding, Window
 
-_SURE = 0.5  # Likeness that noise alone does not reach.
-_PLAUSIBLE = 0.25  # Enough while a heart was seen lately.
-_PATIENCE_HOPS = 20
+_SURE = (0.92, 0.82, 0.72, 0.66, 0.61, 0.57, 0.55)  # Likeness that noise seldom reaches, for 1 to 7 or more leads.
+_GOOD, _PLAUSIBLE = 0.75, 0.45  # The shares of it that a rate and beats need while a heart was seen lately.
+_MARGIN = 0.05  # The newer window has seen more of what follows, so it wins a near tie.
+_PATIENCE_HOPS = 30
 _MATCH_S = 0.1
 _LEAK = 0.95  # Keeps the errors of successive alignments from adding up.
+
+
+class _Train(NamedTuple):
+    end: int
+    beats: Floats
+    likeness: Floats
+
+    def median(self, last: int = 0) -> float:
+        return float(np.median(self.likeness[-last:])) if len(self.beats) else 0.0
 
 
 class PaperMethod:
     def __init__(self, rate: float) -> None:
         self._rate = rate
         self._trust = 0
+        self._before: _Train | None = None
 
     def analyse(self, window: Window) -> Finding:
         leads = bridge(window.samples[:, window.usable])
         components = separate(leads, self._rate)
         chosen = selectors.rcode(components)
         beats = components.beats(chosen)
-        likeness = beat_likeness(leads, self._rate, beats)
-        overall = float(np.median(likeness)) if len(beats) else 0.0
-        quality = min(overall, float(np.median(likeness[-3:]))) if len(beats) else 0.0
-        self._trust = _PATIENCE_HOPS if overall >= _SURE else max(0, self._trust - 1)
-        passed = slice(None if self._trust and overall >= _PLAUSIBLE else 0)
-        beats = beats + (window.end - len(leads)) / self._rate
+        start_s = (window.end - len(leads)) / self._rate
+        train = _Train(window.end, start_s + beats, beat_likeness(leads, self._rate, beats))
+        sure = _SURE[min(leads.shape[1], len(_SURE)) - 1]
+        self._trust = _PATIENCE_HOPS if train.median() >= sure else max(0, self._trust - 1)
+        before, self._before = self._before, train
+        adjacent = before is not None and not window.final and window.end - before.end < 1.5 * self._rate
+        if before and adjacent and before.median() > train.median() + _MARGIN:
+            train = before
+        quality = min(train.median(), train.median(last=3))
+        passed = slice(None if self._trust and train.median() >= _PLAUSIBLE * sure else 0)
         return Finding(
-            state="no_heartbeat" if not self._trust else "ok" if quality >= 0.8 * _SURE else "poor_signal",
+            state="no_heartbeat" if not self._trust else "ok" if quality >= _GOOD * sure else "poor_signal",
             quality=quality,
-            beats=(beats + _LEAK * _delay(beats, window.emitted))[passed],
-            confidence=likeness[passed],
+            beats=(train.beats + _LEAK * _delay(train.beats, window.emitted))[passed],
+            confidence=train.likeness[passed],
             component=chosen,
             d_h=float(components.distances[chosen]),
             alt_skew=float(components.alt_skews[chosen]),

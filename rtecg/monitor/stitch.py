@@ -45,8 +45,6 @@ class Stitcher:
             while self._breaks and self._breaks[0][1] <= last:
                 self._breaks.popleft()
             whole = self._times and not any(start < time and stop > last for start, stop in self._breaks)
-            beats.append(
-                Beat(time_s=time, rr_ms=(time - last) * 1e3 if whole else None, confidence=confidence)
-            )
+            beats.append(Beat(time_s=time, rr_ms=(time - last) * 1e3 if whole else None, confidence=confidence))
             self._times.append(time)
         return beats

@@ -32,7 +32,5 @@ def _locate(name: str) -> Path:
     except FileNotFoundError:
         raise SourceError(f"{name} does not exist; check the path") from None
     except OSError as error:
-        raise SourceError(
-            f"cannot read {name}: {error.strerror}; check the path and its permissions"
-        ) from None
+        raise SourceError(f"cannot read {name}: {error.strerror}; check the path and its permissions") from None
     return path

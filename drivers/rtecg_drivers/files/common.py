@@ -21,8 +21,7 @@ def parsing(path: Path, format_name: str) -> Iterator[None]:
     except Exception as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise SourceError(
-            f"cannot read {path} as {format_name} ({cause}); it may be damaged or cut short, "
-            "so copy or export it again"
+            f"cannot read {path} as {format_name} ({cause}); it may be damaged or cut short, so copy or export it again"
         ) from error
 
 

@@ -18,7 +18,5 @@ def read(path: Path, options: Options) -> Recording:
     check_columns(path, samples.shape[1])
     names = numbered_channels(samples.shape[1])
     picked = pick_channels(names, options.channels)
-    info = StreamInfo(
-        settle_rate(path, stated, options), tuple(names[i] for i in picked), length=len(samples)
-    )
+    info = StreamInfo(settle_rate(path, stated, options), tuple(names[i] for i in picked), length=len(samples))
     return Recording("MATLAB", info, lambda: array_blocks(samples, picked))

@@ -1,0 +1,33 @@
+"""Names and limits that settings and payloads share with the analysis, without the cost of importing it."""
+
+from typing import Literal, get_args
+
+MethodName = Literal["paper"]
+METHODS: tuple[str, ...] = get_args(MethodName)
+DEFAULT_METHOD: MethodName = "paper"
+
+State = Literal["ok", "warming_up", "poor_signal", "no_heartbeat", "no_data"]
+LeadState = Literal["ok", "flat", "railed", "duplicate", "non_finite"]
+
+WINDOW_S = 10
+MAX_LEADS = 16
+MIN_RATE_HZ, MAX_RATE_HZ = 125, 2000
+
+
+def check_format(rate: float, leads: int) -> None:
+    """Raise ValueError if a stream of this shape cannot be analysed."""
+    if not 0.98 * MIN_RATE_HZ <= rate <= 1.02 * MAX_RATE_HZ:  # a measured rate is never exact
+        raise ValueError(
+            f"the sampling rate is {rate:g} Hz, and rtecg takes {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz; "
+            "if that is not the real rate, set it with --rate"
+        )
+    if not 1 <= leads <= MAX_LEADS:
+        raise ValueError(f"there are {leads} leads, and rtecg takes 1 to {MAX_LEADS}; choose with --channels")
+
+
+def check_length(samples: int, rate: float) -> None:
+    if samples < WINDOW_S * rate:
+        raise ValueError(
+            f"the recording is too short: {samples / rate:.3g} s at {rate:g} Hz; "
+            f"use one of at least {WINDOW_S} s, or correct the rate with --rate"
+        )
