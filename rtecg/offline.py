@@ -5,24 +5,35 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtecg_drivers import Block, Gap
+from rtecg_drivers import Block, Gap, Options
+from rtecg_drivers.recording import Recording
+from rtecg_drivers.registry import open_recording
 
+from .monitor.choices import DEFAULT_METHOD, check_format, check_length
 from .monitor.events import Beat, Event
-from .monitor.method import WINDOW_S
-from .monitor.monitor import DEFAULT_METHOD, Monitor
+from .monitor.monitor import Monitor
+
+_STEP = 8192  # so that events, and progress, come while a long block is worked through
 
 
-def check_length(samples: int, rate: float) -> None:
-    if samples < WINDOW_S * rate:
-        raise ValueError(
-            f"the recording is too short: {samples / rate:.3g} s at {rate:g} Hz; "
-            f"use one of at least {WINDOW_S} s, or correct the rate with --rate"
-        )
+def open_for_analysis(address: str, options: Options) -> Recording:
+    """A recording that has an end, and a shape that the analysis takes."""
+    recording = open_recording(address, options)
+    info = recording.info
+    check_format(info.rate, len(info.channels))
+    if info.length is None:
+        raise ValueError(f"{address} has no end; give it one, as in sim://garment?seconds=60")
+    check_length(info.length, info.rate)
+    return recording
 
 
 def events_of(monitor: Monitor, items: Iterable[Block | Gap]) -> Iterator[Event]:
     for item in items:
-        yield from monitor.feed(item.samples) if isinstance(item, Block) else monitor.gap(item.count)
+        if isinstance(item, Gap):
+            yield from monitor.gap(item.count)
+            continue
+        for start in range(0, len(item), _STEP):
+            yield from monitor.feed(item.samples[start : start + _STEP])
     yield from monitor.flush()
 
 

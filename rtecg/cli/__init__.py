@@ -1,0 +1,62 @@
+"""The `rtecg` command. Each subcommand is a module with `configure(parser)` and `run(arguments)`.
+
+A module imports what it needs inside `run`, so that `--help` and errors of usage come at once.
+"""
+
+import argparse
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from rtecg import __version__
+
+_COMMANDS = ("demo", "run", "replay", "analyze", "watch")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"rtecg: {message}; see `{self.prog} --help`\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="rtecg",
+        description="Heart rate from textile and capacitive ECG. Not a medical device.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"rtecg {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        module = importlib.import_module(f".{name}", __name__)
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
+        module.configure(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    # The matrices are small: more BLAS threads only spin, and change the rounding from machine to machine.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ[name] = "1"
+    logging.basicConfig(format="rtecg: %(message)s", level=logging.WARNING)
+    for package in ("rtecg", "rtecg_drivers"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0 if getattr(arguments, "daemon", False) else 143))
+    try:
+        arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:  # as in `rtecg analyze FILE | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ValueError, OSError) as error:
+        named = isinstance(error, OSError) and error.filename
+        text = f"{error.filename}: {error.strerror}; check the path" if named else str(error)  # type: ignore[union-attr]
+        print("rtecg:", "".join(c if c.isprintable() else " " for c in text), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0

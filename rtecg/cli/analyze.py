@@ -1,0 +1,49 @@
+"""Print the beats of a recording as CSV, without a broker."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+
+from . import flags
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("source", metavar="FILE")
+    flags.add_input(parser)
+    flags.add_method(parser)
+
+
+def run(arguments: Namespace) -> None:
+    settings = flags.settings_from(arguments)
+    from tqdm import tqdm
+
+    from rtecg.export import CSV_HEADER, csv_row
+    from rtecg.monitor.events import Beat, HeartRate
+    from rtecg.monitor.monitor import Monitor
+    from rtecg.offline import events_of, open_for_analysis
+
+    recording = open_for_analysis(arguments.source, settings.options)
+    info = recording.info
+    monitor = Monitor(info.rate, len(info.channels), method=settings.method)
+    print(f"Leads {', '.join(map(repr, info.channels))} at {info.rate:.6g} Hz", file=sys.stderr)
+    seconds = rated = count = 0
+    total_bpm = 0.0
+
+    def beats() -> Iterator[Beat]:
+        nonlocal seconds, rated, count, total_bpm
+        with tqdm(total=int((info.length or 0) / info.rate), unit="s", disable=None, leave=False) as bar:
+            for event in events_of(monitor, recording.blocks()):
+                if isinstance(event, Beat):
+                    count += 1
+                    yield event
+                elif isinstance(event, HeartRate):
+                    bar.update(int(event.time_s) - seconds)
+                    seconds = int(event.time_s)
+                    rated += event.bpm is not None
+                    total_bpm += event.bpm or 0.0
+
+    print(CSV_HEADER)
+    for beat in beats():
+        print(csv_row(beat))
+    rate = f"a heart rate in {rated} s, on average {total_bpm / rated:.1f} bpm" if rated else "no heart rate"
+    print(f"{count} beats in {seconds} s; {rate}", file=sys.stderr)

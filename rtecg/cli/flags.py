@@ -1,0 +1,56 @@
+"""Flags that several commands share, and the settings that they make."""
+
+import os
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rtecg.monitor.choices import DEFAULT_METHOD, METHODS
+
+if TYPE_CHECKING:
+    from rtecg.service.settings import Settings
+
+
+def add_input(parser: ArgumentParser) -> None:
+    parser.add_argument("--rate", metavar="HZ", help="sampling rate, if the source states none or a wrong one")
+    parser.add_argument("--channels", metavar="LIST", help="leads to use: names or 1-based numbers, with commas")
+
+
+def add_method(parser: ArgumentParser) -> None:
+    parser.add_argument("--method", choices=METHODS, help=f"how beats are found (default: {DEFAULT_METHOD})")
+
+
+def add_broker(parser: ArgumentParser) -> None:
+    parser.add_argument("--config", type=Path, metavar="FILE", help="TOML settings; environment and flags override")
+    parser.add_argument("--device", metavar="ID", help="the device's name in topics")
+    parser.add_argument("--duration", metavar="SECONDS", help="stop after this long")
+    group = parser.add_argument_group("broker")
+    group.add_argument("--broker", metavar="URL", help="mqtt[s]://[user@]host:port (default: the embedded one)")
+    group.add_argument("--port", help="the embedded broker's port on 127.0.0.1 (default: 28850)")
+    group.add_argument("--prefix", help="first levels of every topic (default: rtecg)")
+    group.add_argument("--password-file", metavar="FILE", help="or set RTECG_PASSWORD")
+    group.add_argument("--ca-file", metavar="FILE", help="certificate authority to trust instead of the system's")
+    group.add_argument("--cert-file", metavar="FILE", help="client certificate")
+    group.add_argument("--key-file", metavar="FILE", help="its key")
+    parser.set_defaults(daemon=True)
+
+
+def add_pace(parser: ArgumentParser) -> None:
+    parser.add_argument("--speed", metavar="X", help="pace of a file against real time; 0 is flat out (default: 1)")
+    parser.add_argument("--loop", action="store_true", default=None, help="start a file again at its end")
+
+
+def add_daemon(parser: ArgumentParser) -> None:
+    add_input(parser)
+    add_method(parser)
+    add_pace(parser)
+    add_broker(parser)
+    parser.add_argument("--spool", metavar="DIR", help="where beats wait while the broker is away")
+
+
+def settings_from(arguments: Namespace, **defaults: Any) -> "Settings":
+    from rtecg.service.config import load_settings
+    from rtecg.service.settings import Settings
+
+    given = {key: value for key, value in vars(arguments).items() if key in Settings.model_fields and value is not None}
+    return load_settings(getattr(arguments, "config", None), os.environ, given, defaults)

@@ -1,0 +1,1 @@
+"""The daemon: threads, clocks, MQTT and disk around a `Monitor`."""

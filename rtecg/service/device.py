@@ -1,0 +1,135 @@
+"""One garment or seat in the daemon: an acquisition thread, a worker thread and a publisher task."""
+
+import asyncio
+import logging
+import os
+import threading
+import time
+import uuid
+from pathlib import Path
+from urllib.parse import quote
+
+from rtecg.monitor.choices import check_format, check_length
+from rtecg_drivers import Source, open_source
+from rtecg_drivers.replay import Replay
+
+from .acquisition import acquire
+from .connection import Connector
+from .inbox import Inbox
+from .outbox import Outbox
+from .publisher import Publisher
+from .session import Session
+from .settings import DeviceSettings, Settings
+from .spool import Spool
+from .threads import Detached
+
+_LOG = logging.getLogger(__name__)
+_BEHIND_S = 1.0
+_FIRST_ATTEMPT_S = 1.5
+_FLUSH_S = 0.8
+_DELIVER_S = 1.0
+
+
+def source_of(settings: DeviceSettings) -> Source:
+    """The device's source, not yet connected. Raises ValueError for what can be known to be wrong beforehand."""
+    if not settings.source:
+        raise ValueError("no source is set; name one, as in `rtecg run sim://garment`, or give a --config")
+    source = open_source(settings.source, settings.options)
+    if isinstance(source, Replay):
+        info = source.open()
+        check_format(info.rate, len(info.channels))
+        if info.length is not None:
+            check_length(info.length, info.rate)
+    elif settings.rate:
+        check_format(settings.rate, 1)
+    return source
+
+
+class Device:
+    def __init__(self, settings: Settings, own: DeviceSettings, keep_spool: bool) -> None:
+        self.name, self.settings = own.device, own
+        self._source = source_of(own)
+        self._base = f"{settings.prefix}/{own.device}"
+        self._inbox = Inbox(self._source.live)
+        self._stop = threading.Event()
+        self.outbox = Outbox(_spool(settings, own, keep_spool), settings.spool_limit)
+        self.session = Session(own, uuid.uuid4().hex[:12], self._source.live, self.outbox)
+        self.pulse: float | None = None
+        """When the worker last went round, on the monotonic clock; None while it has no reason to."""
+
+    async def run(self, connector: Connector, stopping: asyncio.Event) -> None:
+        """Until the source ends and all is delivered, or `stopping` is set."""
+        publisher = Publisher(connector, self._base, self.outbox)
+        publishing = asyncio.create_task(publisher.run())
+        stopped = asyncio.create_task(stopping.wait())
+        tried = asyncio.create_task(publisher.tried.wait())
+        first = asyncio.FIRST_COMPLETED
+        try:
+            # A file waits for the verdict, or its first heart rates would go stale meanwhile.
+            patience = _FIRST_ATTEMPT_S if self._source.live else None
+            await asyncio.wait([tried, publishing, stopped], timeout=patience, return_when=first)
+            if publishing.done() or stopped.done():
+                self._stop.set()
+            reading = asyncio.wrap_future(Detached().submit(self._acquire))
+            working = asyncio.wrap_future(Detached().submit(self._work))
+            await asyncio.wait([working, publishing, stopped], return_when=first)
+            self._stop.set()
+            await asyncio.wait([reading], timeout=_FLUSH_S / 2)
+            self._inbox.close()
+            await asyncio.wait([working], timeout=_FLUSH_S)
+            failed = [task for task in (reading, working) if task.done() and task.exception()]
+            publisher.finish()
+            if not failed:
+                await asyncio.wait([publishing, stopped], return_when=first)
+            await asyncio.wait([publishing], timeout=_DELIVER_S)
+            for task in [*failed, *([publishing] if publishing.done() else [])]:
+                task.result()
+        finally:
+            self._stop.set()
+            self.pulse = None
+            for waiting in (publishing, stopped, tried):
+                waiting.cancel()
+            await asyncio.gather(publishing, return_exceptions=True)
+            if left := len(self.outbox.spool):
+                _LOG.warning("%s: %d beats and alarms have not reached the broker", self.name, left)
+            self.outbox.close()
+
+    def _acquire(self) -> None:
+        try:
+            acquire(self.name, self._source, self._inbox, self._stop)
+        finally:
+            self._inbox.close()
+
+    def _work(self) -> None:
+        live = self._source.live
+        while True:
+            self.pulse = None
+            if not live:
+                self.outbox.wait_for_room(self._stop)
+            self.pulse = time.monotonic()
+            try:
+                items, waited = self._inbox.take(0.1)
+            except EOFError:
+                break
+            try:
+                self.session.take(items, behind=live and waited > _BEHIND_S)
+            except Exception as error:  # A bug that one window sets off must not end weeks of monitoring.
+                _LOG.exception("%s: the analysis crashed, and is restarted", self.name)
+                self.session.restart(error)
+        self.session.finish()
+        self.pulse = None
+
+
+def _spool(settings: Settings, own: DeviceSettings, by_default: bool) -> Spool:
+    name = f"{quote(own.device, safe='')}.sqlite"
+    if settings.spool:
+        return Spool(settings.spool / name, settings.spool_limit)
+    try:
+        if by_default:
+            state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state", "rtecg")
+            # A folder for each broker and prefix: beats go only where they were meant to.
+            folder = state / quote(f"{settings.address.host}_{settings.address.port}_{settings.prefix}", safe="")
+            return Spool(folder / name, settings.spool_limit)
+    except (OSError, RuntimeError) as error:
+        _LOG.warning("%s. Until then, beats that wait for the broker are lost at a restart.", error)
+    return Spool(None, settings.spool_limit)

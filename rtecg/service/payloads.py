@@ -1,0 +1,73 @@
+"""The messages on each topic. Fields may be added in later releases; none is removed or changed."""
+
+from datetime import datetime
+from typing import ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from rtecg.monitor.choices import LeadState, State
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, json_schema_serialization_defaults_required=True)
+
+
+class Payload(Strict):
+    topic: ClassVar[str]
+    qos: ClassVar[int] = 0
+    durable: ClassVar[bool] = False
+    """Waits in the spool while the broker is away. The others are dropped once they are stale."""
+
+    v: Literal[1] = 1
+    seq: int = Field(0, ge=0, description="Counts the messages of this topic within a run, from 0.")
+    run: str = Field(description="New at each start.")
+    ts: datetime = Field(description="When the sample was taken, in UTC.")
+    time_s: float = Field(description="Seconds since the first sample.")
+
+
+class HeartRatePayload(Payload):
+    """Every second, never retained."""
+
+    topic = "heart_rate"
+
+    bpm: float | None = Field(description="Null unless state is ok.")
+    quality: float = Field(ge=0, le=1)
+    state: State
+
+
+class BeatPayload(Payload):
+    """Once a beat, in order."""
+
+    topic = "beat"
+    qos = 1
+    durable = True
+
+    rr_ms: float | None = Field(description="Interval from the beat before; null after a gap.")
+    confidence: float = Field(ge=0, le=1)
+
+
+class Lead(Strict):
+    name: str
+    state: LeadState
+
+
+class SignalPayload(Payload):
+    """Every hop: the state of the leads and of the daemon. Counts are totals for the run."""
+
+    topic = "signal"
+    qos = 1
+
+    leads: list[Lead]
+    samples_lost: int
+    hops_skipped: int
+    component: int | None
+    d_h: float | None
+    alt_skew: float | None
+    compute_ms: float = Field(description="CPU time of the analysis since the last hop.")
+    rate_hz: float | None = Field(description="The stated sampling rate.")
+    measured_rate_hz: float | None = Field(description="The rate by the host's clock, for a live source.")
+    spooled: int = Field(description="Beats and alarms that wait for the broker.")
+    spool_dropped: int
+    live_dropped: int = Field(description="Messages of other topics that went stale before they could be sent.")
+    worker_restarts: int
+    problems: dict[str, str] = Field(description="What is wrong now, by part, in words.")

@@ -1,0 +1,196 @@
+"""One device's samples, through its `Monitor`, to payloads with times. It has no thread of its own."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from rtecg.monitor.events import Beat, Event, HeartRate, Signal
+from rtecg.monitor.monitor import Monitor
+from rtecg_drivers import Block, Gap, StreamInfo
+
+from .clock import SampleClock
+from .inbox import Item, Lost
+from .outbox import Outbox
+from .payloads import BeatPayload, HeartRatePayload, Lead, Payload, SignalPayload
+from .settings import DeviceSettings
+
+_LOG = logging.getLogger(__name__)
+_SILENCE_S = 1.5
+_STALE_S = 2.5
+_RATE_TOLERANCE = 0.02
+
+
+class Session:
+    """`time_s` runs on across reconnections, each of which starts a new `Monitor`."""
+
+    def __init__(
+        self,
+        settings: DeviceSettings,
+        run: str,
+        live: bool,
+        outbox: Outbox,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._settings, self._run, self._live, self._outbox, self._host = settings, run, live, outbox, clock
+        self._info: StreamInfo | None = None
+        self._monitor: Monitor | None = None
+        self._clock: SampleClock | None = None
+        self._epoch = 0.0  # Unix time of a file's first sample
+        self._origin = 0.0  # time_s of the Monitor's first sample
+        self._count = 0  # samples that the Monitor has had
+        self._heard = self._ticked = clock()
+        self._reported = -1.0  # time_s of the last heart rate
+        self._last = Signal(time_s=0, leads=(), samples_lost=0, hops_skipped=0)
+        self._lost = self._skipped = 0  # by earlier Monitors
+        self._cpu = time.thread_time()
+        self.restarts = 0
+        self.problems: dict[str, str] = {}
+        self.listeners: list[Callable[[list[Payload]], None]] = []
+
+    def take(self, items: Iterable[Item], behind: bool = False) -> None:
+        """With `behind`, hops are skipped to reach the newest window."""
+        for is_block, group in groupby(items, lambda item: isinstance(item, Block)):
+            if is_block:
+                self._feed([item for item in group if isinstance(item, Block)], behind)
+                continue
+            for item in group:
+                if isinstance(item, StreamInfo):
+                    self._open(item)
+                elif isinstance(item, Lost):
+                    self.finish()
+                    self.problems["source"] = item.reason
+                elif isinstance(item, Gap) and self._monitor:
+                    self._count += item.count
+                    self._emit(self._monitor.gap(item.count))
+        now = self._host()
+        if self._live and now - self._heard > _SILENCE_S and now - self._ticked >= 1:
+            self._tick(now)
+
+    def finish(self) -> None:
+        """Publish the beats that were waiting for later samples."""
+        monitor, self._monitor = self._monitor, None
+        if monitor:
+            self._emit(monitor.flush())
+
+    def restart(self, error: Exception) -> None:
+        """Go on after a crash with a new Monitor, since the old one's state cannot be trusted."""
+        self.restarts += 1
+        self.problems["worker"] = f"the analysis crashed and was restarted: {error!r}"
+        self._monitor = None
+        if self._info:
+            self._open(self._info)
+
+    @property
+    def _now(self) -> float:
+        return self._origin + (self._count / self._info.rate if self._info else 0.0)
+
+    def _open(self, info: StreamInfo) -> None:
+        self.finish()
+        if self._info is None:
+            self._epoch, self._reported = time.time() if info.start is None else info.start, -1.0
+        else:
+            self._origin = max(self._now + (self._host() - self._heard if self._live else 0.0), self._reported)
+        self._info, self._count, self._clock = info, 0, None
+        self._lost += self._last.samples_lost
+        self._skipped += self._last.hops_skipped
+        self._last = Signal(time_s=0, leads=(), samples_lost=0, hops_skipped=0)
+        self._monitor = Monitor(info.rate, len(info.channels), method=self._settings.method)
+        self.problems.pop("source", None)
+
+    def _feed(self, blocks: list[Block], behind: bool) -> None:
+        if not self._monitor or not self._info:
+            return
+        for block in blocks:
+            self._count += len(block)
+            if self._live and block.time is not None:
+                seconds = self._count / self._info.rate
+                self._clock = self._clock or SampleClock(self._info.rate, block.time - seconds)
+                self._clock.observe(seconds, block.time)
+        self._heard = self._host()
+        samples = blocks[0].samples if len(blocks) == 1 else np.concatenate([block.samples for block in blocks])
+        self._emit(self._monitor.feed(samples, catch_up=behind))
+
+    def _tick(self, now: float) -> None:
+        """Say `no_data` by the host's clock, since the sample count stands still."""
+        self._ticked = now if now - self._ticked > 2 else self._ticked + 1
+        self._reported = self._now + now - self._heard if self._info else 0.0
+        head: dict[str, Any] = {"run": self._run, "ts": datetime.now(UTC), "time_s": round(self._reported, 4)}
+        leads = ("non_finite",) * len(self._info.channels) if self._info else ()
+        lost, skipped = self._last.samples_lost, self._last.hops_skipped
+        signal = Signal(time_s=0, leads=leads, samples_lost=lost, hops_skipped=skipped)  # type: ignore[arg-type]
+        self._publish([HeartRatePayload(**head, bpm=None, quality=0, state="no_data"), self._signal(head, signal)])
+
+    def _emit(self, events: list[Event]) -> None:
+        payloads: list[Payload] = []
+        current = True
+        for event in events:
+            head = self._head(event.time_s)
+            if isinstance(event, Beat):
+                rr_ms = None if event.rr_ms is None else round(event.rr_ms, 1)
+                payloads.append(BeatPayload(**head, rr_ms=rr_ms, confidence=round(event.confidence, 3)))
+            elif isinstance(event, HeartRate):
+                # A late burst holds hops for seconds that have passed, or were already reported as no_data.
+                late = self._clock is not None and self._host() - self._clock.host_time(event.time_s) > _STALE_S
+                if current := head["time_s"] > self._reported + 0.25 and not late:
+                    self._reported = head["time_s"]
+                    bpm = None if event.bpm is None else round(event.bpm, 1)
+                    quality = round(event.quality, 3)
+                    payloads.append(HeartRatePayload(**head, bpm=bpm, quality=quality, state=event.state))
+            else:
+                self._last = event
+                if current:
+                    payloads.append(self._signal(head, event))
+        if payloads:
+            self._publish(payloads)
+
+    def _publish(self, payloads: list[Payload]) -> None:
+        self._outbox.put(payloads)
+        for listener in self.listeners:
+            listener(payloads)
+
+    def _head(self, seconds: float) -> dict[str, Any]:
+        if self._clock:  # by way of the monotonic clock, so that ts follows when the host's time is set
+            unix = self._clock.host_time(seconds) + time.time() - self._host()
+        else:
+            unix = time.time() if self._live else self._epoch + self._origin + seconds
+        return {"run": self._run, "ts": datetime.fromtimestamp(unix, UTC), "time_s": round(self._origin + seconds, 4)}
+
+    def _signal(self, head: dict[str, Any], signal: Signal) -> SignalPayload:
+        before, self._cpu = self._cpu, time.thread_time()
+        measured = self._clock.measured_rate if self._clock else None
+        self._check_rate(measured)
+        spool, names = self._outbox.spool, self._info.channels if self._info else ()
+        return SignalPayload(
+            **head,
+            leads=[Lead(name=name, state=state) for name, state in zip(names, signal.leads, strict=True)],
+            samples_lost=self._lost + signal.samples_lost,
+            hops_skipped=self._skipped + signal.hops_skipped,
+            component=signal.component,
+            d_h=None if signal.d_h is None else round(signal.d_h, 4),
+            alt_skew=None if signal.alt_skew is None else round(signal.alt_skew, 2),
+            compute_ms=round(max(self._cpu - before, 0) * 1e3, 2),
+            rate_hz=self._info.rate if self._info else None,
+            measured_rate_hz=None if measured is None else round(measured, 2),
+            spooled=len(spool),
+            spool_dropped=spool.dropped,
+            live_dropped=self._outbox.live_dropped,
+            worker_restarts=self.restarts,
+            problems=self.problems | ({"spool": spool.problem} if spool.problem else {}),
+        )
+
+    def _check_rate(self, measured: float | None) -> None:
+        if measured is None or not self._info or abs(measured / self._info.rate - 1) <= _RATE_TOLERANCE:
+            self.problems.pop("rate", None)
+            return
+        problem = (
+            f"samples arrive at {measured:.4g} Hz, not the stated {self._info.rate:g} Hz, "
+            "which scales the heart rate; set the real rate with --rate"
+        )
+        if "rate" not in self.problems:
+            _LOG.warning("%s: %s", self._settings.device, problem)
+        self.problems["rate"] = problem

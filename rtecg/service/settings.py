@@ -1,0 +1,148 @@
+"""What can be configured. `docs/configuration.md` describes each key."""
+
+import unicodedata
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, Self
+from urllib.parse import unquote, urlsplit
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    model_validator,
+)
+
+from rtecg.monitor.choices import DEFAULT_METHOD, MethodName
+from rtecg_drivers import Options
+
+EMBEDDED_PORT = 28850
+
+
+class BrokerAddress(NamedTuple):
+    host: str
+    port: int
+    tls: bool = False
+    user: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+
+def parse_broker(url: str) -> BrokerAddress:
+    """The errors never quote the address, which may hold a password."""
+    form = "must look like mqtt://host:1883 or mqtts://user@host:8883"
+    try:
+        parts = urlsplit(url)
+        port = parts.port
+        (parts.hostname or "").encode("idna")
+    except ValueError:
+        raise ValueError(form) from None
+    if parts.password is not None:
+        raise ValueError("must not hold a password; put that in RTECG_PASSWORD or a --password-file")
+    if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or port == 0 or parts.path.strip("/"):
+        raise ValueError(form)
+    tls = parts.scheme == "mqtts"
+    return BrokerAddress(parts.hostname, port or (8883 if tls else 1883), tls, unquote(parts.username or "") or None)
+
+
+def _broker(url: str) -> str:
+    parse_broker(url)
+    return url
+
+
+def _level(text: str) -> str:
+    unprintable = any(unicodedata.category(letter) in ("Cc", "Cs", "Cn") for letter in text)
+    if not 0 < len(text.encode(errors="replace")) <= 64 or unprintable or set(text) & set("/+#"):
+        raise ValueError("must be 1 to 64 bytes of text without /, + or #")
+    return text
+
+
+def _prefix(text: str) -> str:
+    try:
+        for level in text.split("/"):
+            _level(level.replace("$", "#"))
+    except ValueError:
+        raise ValueError("must be topic levels such as plant/line4, without +, # or $") from None
+    return text
+
+
+def _names(value: object) -> object:
+    if isinstance(value, str):
+        value = value.split(",")
+    return tuple(str(item).strip() for item in value) if isinstance(value, list | tuple) else value
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class DeviceSettings(Model):
+    """One garment or seat."""
+
+    source: str | None = None
+    device: Annotated[str, AfterValidator(_level)] = "ecg"
+    method: MethodName = DEFAULT_METHOD
+    rate: float | None = Field(None, gt=0)
+    channels: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
+    speed: float = Field(1.0, ge=0)
+    loop: bool = False
+
+    @property
+    def options(self) -> Options:
+        return Options(rate=self.rate, channels=self.channels, speed=self.speed, loop=self.loop)
+
+
+class Settings(DeviceSettings):
+    """The daemon. Its device keys describe the only device, or are defaults for each of `devices`."""
+
+    broker: Annotated[str, AfterValidator(_broker)] | None = None
+    port: int = Field(EMBEDDED_PORT, ge=1, le=65535)
+    prefix: Annotated[str, AfterValidator(_prefix)] = "rtecg"
+    username: str | None = None
+    password: SecretStr | None = None
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    tls_verify: bool = True
+    spool: Path | None = None
+    spool_limit: int = Field(200_000, ge=10)
+    duration: float | None = Field(None, gt=0)
+    devices: tuple[DeviceSettings, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _inherit(cls, data: dict[str, Any]) -> dict[str, Any]:
+        if not isinstance(data.get("devices"), list):
+            return data
+        shared = {key: value for key, value in data.items() if key in DeviceSettings.model_fields}
+        devices = [merged(shared, own) if isinstance(own, dict) else own for own in data["devices"]]
+        return data | {"devices": devices}
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        ids = [device.device for device in self.devices]
+        if twice := next((name for name in ids if ids.count(name) > 1), None):
+            raise ValueError(f"two devices are called {twice!r}; give each its own `device`")
+        if (self.ca_file or self.cert_file or self.key_file) and not self.address.tls:
+            raise ValueError("certificates are set, but the broker's address does not begin with mqtts://")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file is set without cert_file; set both")
+        return self
+
+    @property
+    def address(self) -> BrokerAddress:
+        return parse_broker(self.broker) if self.broker else BrokerAddress("127.0.0.1", self.port)
+
+    @property
+    def each_device(self) -> tuple[DeviceSettings, ...]:
+        return self.devices or (self,)
+
+
+def merged(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    """`over` laid on `base`, tables key by key."""
+    tables = [key for key in over if isinstance(over[key], dict) and isinstance(base.get(key), dict)]
+    return base | over | {key: merged(base[key], over[key]) for key in tables}
