@@ -1,0 +1,79 @@
+import os
+
+# Before NumPy loads: the tests run side by side, and the command line uses one thread too.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from support.brokers import Mosquitto, find_mosquitto
+from support.programs import Programs, require
+
+settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _own_environment(tmp_path, monkeypatch):
+    for name in list(os.environ):
+        if (name.startswith("RTECG_") and name != "RTECG_DATA") or name == "NOTIFY_SOCKET":
+            monkeypatch.delenv(name)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("RTECG_DATA") or Path(__file__).parents[2] / "shared" / "data")
+    require((folder / "mincontact").is_dir(), "the test recordings are not in ../shared/data or RTECG_DATA")
+    return folder
+
+
+@pytest.fixture
+def programs(tmp_path):
+    started = Programs(tmp_path)
+    yield started
+    started.end()
+
+
+@pytest.fixture
+def stopped_broker(tmp_path):
+    require(find_mosquitto(), "mosquitto is not installed")
+    mosquitto = Mosquitto(tmp_path)
+    yield mosquitto
+    mosquitto.end()
+
+
+@pytest.fixture
+def broker(stopped_broker):
+    stopped_broker.start()
+    return stopped_broker
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command in this process, and returns its exit status, output and errors."""
+    from rtecg.cli import main
+
+    def call(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def refusal(cli):
+    """Runs a command that must fail as bad input does, and returns its one line."""
+
+    def call(*arguments):
+        status, out, err = cli(*arguments)
+        assert (status, out) == (2, "")
+        assert err.startswith("rtecg: ") and err.count("\n") == 1, err
+        return err
+
+    return call

@@ -1,0 +1,72 @@
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+
+
+def require(present, reason):
+    """Skip without a tool or data, except in CI, where everything must run."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, timeout=90):
+    """The timeout only ends a test that has failed. It is long, for a cold kernel cache on a busy machine."""
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+    return result
+
+
+class Program(subprocess.Popen):
+    def __init__(self, command, stem, environment):
+        self._out, self._err = stem.with_suffix(".out"), stem.with_suffix(".err")
+        with self._out.open("w") as out, self._err.open("w") as err:
+            super().__init__(
+                list(map(str, command)), stdin=subprocess.DEVNULL, stdout=out, stderr=err, env=os.environ | environment
+            )
+
+    @property
+    def out(self):
+        return self._out.read_text()
+
+    @property
+    def err(self):
+        return self._err.read_text()
+
+    def finished(self, status=0):
+        assert self.wait(150) == status, self.err
+        assert "Traceback" not in self.err, self.err
+        return self
+
+    def stop(self):
+        self.terminate()
+        return self.finished()
+
+
+class Programs:
+    def __init__(self, folder):
+        self._folder, self._started = folder, []
+
+    def start(self, *command, **environment):
+        self._started.append(Program(command, self._folder / f"program{len(self._started)}", environment))
+        return self._started[-1]
+
+    def rtecg(self, *arguments, **environment):
+        return self.start(sys.executable, "-m", "rtecg", *arguments, **environment)
+
+    def end(self):
+        for program in self._started:
+            program.kill()
+            program.wait()
+            print(program.args, program.err, sep="\n")
