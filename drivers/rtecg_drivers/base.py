@@ -1,8 +1,9 @@
 """The interface between sample sources and whatever reads them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,6 +67,8 @@ class Options:
     speed: float = 1.0
     """Pace of a file or simulation against real time; 0 is as fast as the reader takes it."""
     loop: bool = False
+    frame: Mapping[str, Any] | None = None
+    """The config's `frame` table, for the binary serial protocol."""
 
 
 class Source(ABC):
@@ -90,10 +93,10 @@ class Source(ABC):
         """Release the device. Safe to call at any time."""
 
 
-def pick_channels(names: Sequence[str], wanted: Sequence[str], default: int | None = None) -> list[int]:
-    """Indices of the `wanted` names or 1-based numbers; with none wanted, the first `default` (or all)."""
+def pick_channels(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """Indices of the `wanted` names or 1-based numbers; with none wanted, all."""
     if not wanted:
-        return list(range(len(names) if default is None else default))
+        return list(range(len(names)))
     folded = [name.casefold() for name in names]
     picked: list[int] = []
     for item in wanted:

@@ -1,9 +1,14 @@
-"""From an address to its driver."""
+"""From an address to its driver. Each driver is imported when it is asked for."""
+
+from importlib.metadata import EntryPoint, entry_points
 
 from .base import Options, Source, SourceError
 from .files import open_file
 from .recording import Recording
 from .replay import Replay
+
+_GROUP = "rtecg.drivers"
+_BUILT_IN = {"serial": "rtecg_drivers.serial.port:SerialSource", "lsl": "rtecg_drivers.lsl.inlet:LslSource"}
 
 
 def is_recording(address: str) -> bool:
@@ -25,9 +30,24 @@ def open_recording(address: str, options: Options) -> Recording:
     return open_file(address, options)
 
 
+def added_drivers() -> dict[str, EntryPoint]:
+    """Those of other packages, by scheme."""
+    return {entry.name: entry for entry in entry_points(group=_GROUP) if entry.name not in (*_BUILT_IN, "sim")}
+
+
 def open_source(address: str, options: Options | None = None) -> Source:
     """The source for a file name or a `scheme://` address. Call its `open` to connect."""
     options = options or Options()
     if is_recording(address):
         return Replay(open_recording(address, options), speed=options.speed, loop=options.loop)
-    raise SourceError(f"unknown kind of source {address!r}; use a file or sim://")
+    scheme = address.partition("://")[0]
+    entry = EntryPoint(scheme, _BUILT_IN[scheme], _GROUP) if scheme in _BUILT_IN else added_drivers().get(scheme)
+    if entry is None:
+        known = ", ".join(f"{name}://" for name in (*_BUILT_IN, "sim", *added_drivers()))
+        raise SourceError(f"unknown kind of source {scheme}://; use a file, or one of {known}")
+    try:
+        factory = entry.load()
+    except Exception as error:  # Another package's import can fail in any way.
+        raise SourceError(f"the driver for {scheme}:// cannot be loaded ({error!r}); install it again") from error
+    source: Source = factory(address, options)
+    return source

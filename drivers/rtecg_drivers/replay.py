@@ -45,6 +45,10 @@ class Replay(Source):
         self._sent += len(piece)
         return [piece]
 
+    def pause(self) -> None:
+        """Have the next read go on from here, instead of catching up."""
+        self._began, self._sent = None, 0
+
     def close(self) -> None:
         self._pieces = iter(())
 

@@ -1,0 +1,42 @@
+"""A recording as an LSL stream."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from urllib.parse import quote
+
+import numpy as np
+
+from ..base import Block, Options
+from ..lsl import library
+from ..recording import Recording
+from ..replay import Replay
+
+_LINGER_S = 1.5  # An inlet drops what it has not handed on when the outlet goes.
+
+
+def play_on_lsl(
+    recording: Recording, options: Options, name: str, network: bool, announce: Callable[[str], None]
+) -> None:
+    """Until the recording ends. It starts when the first inlet connects."""
+    pylsl, info = library.load(network), recording.info
+    stream = pylsl.StreamInfo(name, "ECG", len(info.channels), info.rate, "double64", f"rtecg-{name}")
+    channels = stream.desc().append_child("channels")
+    for i, label in enumerate(info.channels):
+        channel = channels.append_child("channel")
+        for key, value in (("label", label), ("unit", info.units[i] if info.units else ""), ("type", "ECG")):
+            channel.append_child_value(key, value)
+    outlet = pylsl.StreamOutlet(stream)
+    announce(f"lsl://{quote(name, safe='')}")
+    while not outlet.have_consumers():
+        time.sleep(0.02)
+    replay = Replay(recording, speed=options.speed, loop=options.loop)
+    replay.open()
+    start, count = pylsl.local_clock(), 0
+    with suppress(EOFError):
+        while True:
+            for item in replay.read(0.1):
+                if isinstance(item, Block):
+                    outlet.push_chunk(item.samples, (start + (count + np.arange(len(item))) / info.rate).tolist())
+                count += len(item)
+    time.sleep(_LINGER_S)

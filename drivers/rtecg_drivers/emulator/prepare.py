@@ -1,0 +1,71 @@
+"""Brings a recording to a device's rate and range."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import signal
+
+from ..base import Block, Gap, Samples
+from ..recording import Recording
+from ..serial.frames import Counters, FrameFormat
+
+_MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0}
+_PREVIEW_S = 180
+
+
+def resampled(recording: Recording, rate: float) -> Recording:
+    """Low-passed where the rate falls, and interpolated along straight lines."""
+    old = recording.info.rate
+    if old == rate:
+        return recording
+    sos = signal.butter(4, 0.4 * min(rate, old), fs=old, output="sos")
+
+    def blocks() -> Iterator[Block | Gap]:
+        taken = given = 0
+        state, last = None, np.empty(0)
+        for item in recording.blocks():
+            due = int((taken + len(item) - 1) * rate / old) + 1
+            if isinstance(item, Gap):
+                state = None
+                yield Gap(max(due - given, 0))
+            else:
+                x = np.nan_to_num(item.samples, posinf=0, neginf=0)
+                if state is None:
+                    state, last = signal.sosfilt_zi(sos)[:, :, None] * x[0], x[0]
+                x, state = signal.sosfilt(sos, x, axis=0, zi=state)
+                x, last = np.vstack([last, x]), x[-1]
+                at = np.arange(given, due) * old / rate - (taken - 1)
+                yield Block(np.column_stack([np.interp(at, np.arange(len(x)), lead) for lead in x.T]))
+            taken, given = taken + len(item), due
+
+    return replace(recording, info=replace(recording.info, rate=rate, length=None), blocks=blocks)
+
+
+class Quantiser:
+    """Whole numbers that fit pass unchanged, and volts keep their size where the frame has a unit.
+    Anything else is centred and scaled to fill half the range, judged by its first three minutes.
+    """
+
+    def __init__(self, recording: Recording, form: FrameFormat, bits: int) -> None:
+        self._channels = form.channels
+        self._low = -(1 << bits - 1) if form.signed else 0
+        self._high = self._low + (1 << bits) - 1
+        self._middle = (self._low + self._high + 1) // 2
+        preview = np.nan_to_num(recording.load(round(_PREVIEW_S * recording.info.rate)), posinf=0, neginf=0)
+        low, high = preview.min(axis=0), preview.max(axis=0)
+        units = recording.info.units
+        self._gain: Samples | float = 1.0
+        self._offset: Samples | float = 0.0
+        if form.unit in _MICROVOLTS and units and set(units) <= set(_MICROVOLTS):
+            self._gain = np.array([_MICROVOLTS[unit] for unit in units]) / _MICROVOLTS[form.unit] / form.scale
+        elif not ((preview == np.rint(preview)).all() and self._low <= low.min() and high.max() <= self._high):
+            self._gain = (self._high - self._low) / 2 / (float((high - low).max()) or 1.0)
+            self._offset = self._middle - self._gain * (low + high) / 2
+
+    def counts(self, samples: Samples) -> Counters:
+        """Channels that the recording lacks, and missing values, stand at mid-scale."""
+        counts = np.full((len(samples), self._channels), self._middle, np.int64)
+        scaled = np.nan_to_num(samples * self._gain + self._offset, nan=self._middle)
+        counts[:, : samples.shape[1]] = np.rint(np.clip(scaled, self._low, self._high))
+        return counts

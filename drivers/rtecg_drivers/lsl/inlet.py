@@ -1,0 +1,114 @@
+"""The `lsl://` source."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from ..address import Address
+from ..base import Block, Gap, Options, Source, SourceError, SourceUnavailable, StreamInfo
+from ..columns import choose_leads
+from ..stamps import StampGaps
+from . import library
+
+_TIMEOUT_S = 2.0
+_BATCH_S = 0.03
+_IDLE_S = 1.0
+_POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "volts": "V", "millivolts": "mV", "microvolts": "uV"}
+
+
+class LslSource(Source):
+    def __init__(self, url: str, options: Options) -> None:
+        address = Address(url, ("type", "source_id", "network"))
+        self._options = options
+        self._network = address.choice("network", "false", ("true", "false")) == "true"
+        asked = {"name": address.target} | {key: address.values.get(key, "") for key in ("type", "source_id")}
+        self._asked = {key: value for key, value in asked.items() if value}
+        self._pylsl = library.load(self._network)
+        self._inlet: Any = None
+
+    def open(self) -> StreamInfo:
+        found = self._find()
+        if found.channel_format() == self._pylsl.cf_string:
+            raise SourceError(f"the LSL stream {found.name()!r} holds text, not samples; choose an ECG stream")
+        rate = self._options.rate or found.nominal_srate()
+        if not rate:
+            raise SourceError(f"the LSL stream {found.name()!r} has an irregular rate; give one with --rate HZ")
+        # No recovery by liblsl: it would take up a restarted stream without looking at its rate.
+        self._inlet = self._pylsl.StreamInlet(found, max_buflen=60, recover=False)
+        with self._guard():
+            # First, or a frozen sender would hang the first pull for ever.
+            labels, units, kinds = _channels(self._inlet.info(_TIMEOUT_S))
+            self._correction = self._inlet.time_correction(2 * _TIMEOUT_S)
+            self._picked = choose_leads(labels, self._options.channels, units, kinds=kinds).indices
+            if not self._picked:
+                raise SourceError(f"no channel of {found.name()!r} is named like a lead; choose with --channels")
+            self._inlet.open_stream(_TIMEOUT_S)
+        self._gaps, self._heard = StampGaps(rate), time.monotonic()
+        return StreamInfo(rate, tuple(labels[i] for i in self._picked), tuple(units[i] for i in self._picked))
+
+    def read(self, timeout: float) -> Sequence[Block | Gap]:
+        with self._guard():
+            samples, stamps = self._inlet.pull_chunk(min(timeout, _BATCH_S), 4096, as_numpy=True)
+        with suppress(self._pylsl.util.TimeoutError, self._pylsl.util.LostError):
+            self._correction = self._inlet.time_correction(0.0)
+        now = time.monotonic()
+        self._heard = now if len(stamps) else self._heard
+        samples = np.asarray(samples, dtype=np.float64)[:, self._picked]
+        items = self._gaps.feed(samples, np.asarray(stamps), final=now - self._heard > _IDLE_S)
+        shift = self._correction + now - self._pylsl.local_clock()
+        return [self._timed(item, shift, now) if isinstance(item, Block) else item for item in items]
+
+    def close(self) -> None:
+        inlet, self._inlet = self._inlet, None
+        if inlet is not None:
+            inlet.close_stream()
+
+    @staticmethod
+    def _timed(block: Block, shift: float, now: float) -> Block:
+        """Some senders stamp by a clock of their own. Then the arrival is the better guide."""
+        taken = (block.time or 0.0) + shift
+        return Block(block.samples, taken if now - 60 < taken < now else now)
+
+    def _find(self) -> Any:
+        def matches(info: Any) -> bool:
+            return all(getattr(info, key)() == value for key, value in self._asked.items())
+
+        found = library.discover(self._pylsl, _TIMEOUT_S, matches)
+        what = " and ".join(f"{key} {value!r}" for key, value in self._asked.items()) or "any name"
+        if not found:
+            raise SourceUnavailable(
+                f"no LSL stream with {what} was found {library.scope(self._network)}; see `rtecg devices`"
+            )
+        if len(found) > 1:
+            listing = ", ".join(sorted(map(library.describe, found)))
+            raise SourceError(f"{len(found)} LSL streams match: {listing}; choose with lsl://NAME?source_id=ID")
+        return found[0]
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            yield
+        except self._pylsl.util.LostError:
+            raise SourceUnavailable("the LSL stream's sender has gone") from None
+        except self._pylsl.util.TimeoutError:
+            raise SourceUnavailable("the LSL stream's sender does not answer") from None
+
+
+def _channels(info: Any) -> tuple[list[str], list[str], list[str]]:
+    """Labels, units and types. A description may be missing or too short."""
+    labels, units, kinds = [], [], []
+    node = info.desc().child("channels").child("channel")
+    for number in range(1, info.channel_count() + 1):
+        label, unit, kind = (node.child_value(key) or "" for key in ("label", "unit", "type"))
+        labels.append(label or f"CH{number}")
+        units.append(plain_unit(unit))
+        kinds.append(kind)
+        node = node.next_sibling()
+    return labels, units, kinds
+
+
+def plain_unit(unit: str) -> str:
+    return _POWERS_OF_TEN.get(unit.lower(), unit)

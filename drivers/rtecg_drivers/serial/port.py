@@ -1,0 +1,152 @@
+"""The `serial://` source."""
+
+import errno
+import logging
+import termios
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+import serial
+
+from ..address import Address
+from ..base import (
+    Block,
+    Gap,
+    Options,
+    Source,
+    SourceError,
+    SourceUnavailable,
+    StreamInfo,
+    numbered_channels,
+    pick_channels,
+)
+from .frames import Decoder, FrameDecoder, FrameFormat, Frames
+from .lines import LineDecoder
+from .losses import Losses
+from .protocols import CYTON, DEFAULT_BAUD, PROTOCOLS, Started, chords_frame, start_chords, start_cyton
+
+_LOG = logging.getLogger(__name__)
+_READ_S = 0.04
+_LOCK_S = 3.5  # An Arduino restarts for 2 s when its port opens.
+_BAUDS = (57600, 115200, 230400, 460800, 921600, 2000000, 4000000)
+
+
+def enough_baud(frame_bytes: float, rate: float) -> int:
+    """The lowest standard rate that carries the stream, at ten bits a byte."""
+    return next((baud for baud in _BAUDS if baud >= 10 * frame_bytes * rate), _BAUDS[-1])
+
+
+class SerialSource(Source):
+    def __init__(self, url: str, options: Options) -> None:
+        address = Address(url, ("protocol", "baud", "rate", "counter", "wrap", "leads"))
+        if not address.target:
+            raise SourceError("name the port, as in serial:///dev/ttyUSB0; `rtecg devices` lists them")
+        self._name, self._wanted = address.target, options.channels
+        self._protocol = address.choice("protocol", "binary" if options.frame else "csv", PROTOCOLS)
+        for key, owner in (("counter", "csv"), ("wrap", "csv"), ("leads", "binary")):
+            if key in address.values and self._protocol != owner:
+                raise SourceError(f"{key}= in the serial:// address is only for protocol={owner}; leave it out")
+        self._baud = address.integer("baud", DEFAULT_BAUD[self._protocol], 50, 20_000_000)
+        self._rate = options.rate or address.number("rate", 0, 0, 1e6)
+        self._counter = address.integer("counter", 0, 0, 64) if "counter" in address.values else None
+        self._wrap = address.integer("wrap", 0, 0, 2**32) or None
+        form = FrameFormat.model_validate(options.frame or {})
+        self._form = form.model_copy(update={"channels": address.integer("leads", form.channels, 1, 64)})
+        self._port: serial.Serial | None = None
+        self._stop = b""
+        self._warned = False
+
+    def open(self) -> StreamInfo:
+        self._port = port = self._connect()
+        with self._guard():
+            if self._protocol in ("cyton", "chords"):
+                started = start_cyton(port) if self._protocol == "cyton" else start_chords(port)
+            else:
+                started = Started((self._form,) if self._protocol == "binary" else (), 500.0)
+            self._stop = started.stop
+            decoders: list[Decoder] = [FrameDecoder(form) for form in started.forms]
+            self._decoder, frames = self._lock(port, decoders or [LineDecoder(self._counter, self._wrap)])
+        rate = self._rate or started.rate
+        if 10 * self._decoder.frame_bytes * rate > self._baud and not self._warned:
+            self._warned = True
+            _LOG.warning(
+                "%d baud cannot carry %.0f bytes at %g Hz, unless %s is a native USB port; set %d on box and address",
+                *(self._baud, self._decoder.frame_bytes, rate, self._name),
+                enough_baud(self._decoder.frame_bytes, rate),
+            )
+        names = numbered_channels(self._decoder.channels)
+        self._picked = pick_channels(names, self._wanted)
+        self._losses = Losses(rate)
+        self._first = self._items(frames)
+        units = tuple(form.unit for form in started.forms[:1]) * len(self._picked)
+        return StreamInfo(rate, tuple(names[i] for i in self._picked), units)
+
+    def read(self, timeout: float) -> Sequence[Block | Gap]:
+        if self._first or not self._port:
+            first, self._first = self._first, []
+            return first
+        with self._guard():
+            frames = self._decoder.feed(self._port.read(1 << 16))
+        if isinstance(self._decoder, LineDecoder) and self._decoder.changed:
+            raise SourceUnavailable(f"{self._name} now sends another number of columns")
+        return self._items(frames)
+
+    def close(self) -> None:
+        port, self._port = self._port, None
+        if port:
+            with suppress(OSError, termios.error):
+                port.write(self._stop)
+            with suppress(OSError, termios.error):
+                port.close()
+
+    def _items(self, frames: Frames) -> list[Block | Gap]:
+        return self._losses.feed(frames._replace(values=frames.values[:, self._picked]), time.monotonic())
+
+    def _connect(self) -> serial.Serial:
+        try:
+            return serial.serial_for_url(self._name, self._baud, timeout=_READ_S, write_timeout=0.3, exclusive=True)
+        except ValueError as error:
+            raise SourceError(f"cannot open {self._name}: {error}; check the address and its baud=") from None
+        except (OSError, termios.error) as error:
+            number = error.args[0] if error.args else None
+            if number in (errno.EACCES, errno.EPERM):
+                why = "no permission; add your user to the port's group (often dialout), and log in again"
+            elif number in (errno.EBUSY, errno.EAGAIN):
+                why = "it is busy; close the program that has it, such as a serial monitor or another rtecg"
+            elif number == errno.ENOENT:
+                why = "there is no such port; plug the device in, or see `rtecg devices`"
+            else:
+                why = f"{error}; check that it is a serial port, with `rtecg devices`"
+            raise SourceUnavailable(f"cannot open {self._name}: {why}") from None
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, termios.error):
+            raise SourceUnavailable(f"{self._name} was unplugged or closed") from None
+
+    def _lock(self, port: serial.Serial, decoders: list[Decoder]) -> tuple[Decoder, Frames]:
+        seen, deadline = b"", time.monotonic() + _LOCK_S
+        while time.monotonic() < deadline:
+            data = port.read(1 << 16)
+            seen = (seen + data)[-8192:]
+            for decoder in decoders:
+                if len((frames := decoder.feed(data)).values):
+                    return decoder, frames
+        if not seen:
+            raise SourceUnavailable(
+                f"{self._name} sends nothing; check that the device is on, and whether it waits for the start "
+                "command of protocol=chords or protocol=cyton at its own baud="
+            )
+        raise SourceUnavailable(f"{self._name} sends data, but not {self._protocol} frames; {self._guess(seen)}")
+
+    def _guess(self, seen: bytes) -> str:
+        others: list[tuple[str, Decoder]] = [("csv", LineDecoder()), ("cyton", FrameDecoder(CYTON))]
+        others += [("binary", FrameDecoder(self._form))]
+        others += [("chords", FrameDecoder(chords_frame(count))) for count in (3, 6, 8, 16)]
+        for name, decoder in others:
+            if len(decoder.feed(seen).values):
+                return "check counter=" if name == self._protocol else f"it looks like protocol={name}"
+        return f"check that the device runs at baud={self._baud}, and the protocol="
