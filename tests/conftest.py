@@ -8,11 +8,20 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from rtecg_drivers.lsl.library import LOCAL_CONFIG
 from support.brokers import Mosquitto, find_mosquitto
 from support.programs import Programs, require
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _lsl_on_loopback(tmp_path_factory):
+    """For this process and its children. The session id keeps tests that run side by side apart."""
+    path = tmp_path_factory.mktemp("lsl") / "lsl_api.cfg"
+    path.write_text(LOCAL_CONFIG.replace("[lab]\n", f"[lab]\nSessionID = test{os.getpid()}\n"))
+    os.environ["LSLAPICFG"] = str(path)
 
 
 @pytest.fixture(autouse=True)

@@ -14,7 +14,7 @@ from typing import NoReturn
 
 from rtecg import __version__
 
-_COMMANDS = ("demo", "run", "replay", "analyze", "watch")
+_COMMANDS = ("demo", "run", "replay", "analyze", "watch", "devices", "emulate")
 
 
 class _Parser(argparse.ArgumentParser):

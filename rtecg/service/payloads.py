@@ -19,7 +19,7 @@ class Payload(Strict):
     """Waits in the spool while the broker is away. The others are dropped once they are stale."""
 
     v: Literal[1] = 1
-    seq: int = Field(0, ge=0, description="Counts the messages of this topic within a run, from 0.")
+    seq: int = Field(default=0, ge=0, description="Counts the messages of this topic within a run, from 0.")
     run: str = Field(description="New at each start.")
     ts: datetime = Field(description="When the sample was taken, in UTC.")
     time_s: float = Field(description="Seconds since the first sample.")

@@ -17,6 +17,7 @@ from pydantic import (
 
 from rtecg.monitor.choices import DEFAULT_METHOD, MethodName
 from rtecg_drivers import Options
+from rtecg_drivers.serial.frames import FrameFormat
 
 EMBEDDED_PORT = 28850
 
@@ -85,21 +86,23 @@ class DeviceSettings(Model):
     source: str | None = None
     device: Annotated[str, AfterValidator(_level)] = "ecg"
     method: MethodName = DEFAULT_METHOD
-    rate: float | None = Field(None, gt=0)
+    rate: float | None = Field(default=None, gt=0)
     channels: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
-    speed: float = Field(1.0, ge=0)
+    speed: float = Field(default=1.0, ge=0)
     loop: bool = False
+    frame: FrameFormat | None = None
 
     @property
     def options(self) -> Options:
-        return Options(rate=self.rate, channels=self.channels, speed=self.speed, loop=self.loop)
+        frame = self.frame.model_dump() if self.frame else None
+        return Options(rate=self.rate, channels=self.channels, speed=self.speed, loop=self.loop, frame=frame)
 
 
 class Settings(DeviceSettings):
     """The daemon. Its device keys describe the only device, or are defaults for each of `devices`."""
 
     broker: Annotated[str, AfterValidator(_broker)] | None = None
-    port: int = Field(EMBEDDED_PORT, ge=1, le=65535)
+    port: int = Field(default=EMBEDDED_PORT, ge=1, le=65535)
     prefix: Annotated[str, AfterValidator(_prefix)] = "rtecg"
     username: str | None = None
     password: SecretStr | None = None
@@ -109,8 +112,8 @@ class Settings(DeviceSettings):
     key_file: Path | None = None
     tls_verify: bool = True
     spool: Path | None = None
-    spool_limit: int = Field(200_000, ge=10)
-    duration: float | None = Field(None, gt=0)
+    spool_limit: int = Field(default=200_000, ge=10)
+    duration: float | None = Field(default=None, gt=0)
     devices: tuple[DeviceSettings, ...] = ()
 
     @model_validator(mode="before")

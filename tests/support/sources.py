@@ -1,0 +1,29 @@
+import numpy as np
+
+from rtecg_drivers import Block, Gap
+
+from .programs import wait_until
+
+
+def emulate(programs, source, protocol, *more):
+    """The emulator's process, and the address that it printed."""
+    emulator = programs.rtecg("emulate", source, "--as", protocol, *more)
+    wait_until(lambda: emulator.out.endswith("\n") or emulator.poll() is not None)
+    assert emulator.out, emulator.err
+    return emulator, emulator.out.strip()
+
+
+def read_samples(source, count):
+    items = []
+    wait_until(lambda: items.extend(source.read(0.05)) or sum(map(len, items)) >= count)
+    return items
+
+
+def joined(items):
+    return np.concatenate([item.samples for item in items if isinstance(item, Block)])
+
+
+def gaps(items):
+    """Each gap's position and length."""
+    ends = np.cumsum([len(item) for item in items]).tolist()
+    return [(end - len(item), len(item)) for item, end in zip(items, ends, strict=True) if isinstance(item, Gap)]
