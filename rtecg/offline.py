@@ -9,7 +9,7 @@ from rtecg_drivers import Block, Gap, Options
 from rtecg_drivers.recording import Recording
 from rtecg_drivers.registry import open_recording
 
-from .monitor.choices import DEFAULT_METHOD, check_format, check_length
+from .monitor.choices import check_format, check_length
 from .monitor.events import Beat, Event
 from .monitor.monitor import Monitor
 
@@ -37,9 +37,9 @@ def events_of(monitor: Monitor, items: Iterable[Block | Gap]) -> Iterator[Event]
     yield from monitor.flush()
 
 
-def analyze(samples: ArrayLike, rate: float, *, method: str = DEFAULT_METHOD) -> list[Beat]:
+def analyze(samples: ArrayLike, rate: float, *, method: str | None = None, selector: str | None = None) -> list[Beat]:
     """The beats in `samples`, shaped (n,) or (n, leads) and at least 10 s long, at `rate` Hz."""
     leads = np.atleast_1d(np.asarray(samples, dtype=np.float64))
-    monitor = Monitor(rate, leads.shape[1] if leads.ndim > 1 else 1, method=method)
+    monitor = Monitor(rate, leads.shape[1] if leads.ndim > 1 else 1, method=method, selector=selector)
     check_length(len(leads), rate)
     return [event for event in events_of(monitor, [Block(leads)]) if isinstance(event, Beat)]

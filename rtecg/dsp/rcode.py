@@ -59,7 +59,7 @@ def hamming_distance(code: Ints) -> float:
         else:
             run += 1
             longest = max(longest, run)
-    return (1 - longest / pairs) * wrong / pairs
+    return (pairs - longest) * wrong / (pairs * pairs)
 
 
 def sparse_codes(trains: Sequence[Floats], duration: float) -> list[Ints]:

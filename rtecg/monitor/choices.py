@@ -5,6 +5,8 @@ from typing import Literal, get_args
 MethodName = Literal["paper"]
 METHODS: tuple[str, ...] = get_args(MethodName)
 DEFAULT_METHOD: MethodName = "paper"
+SelectorName = Literal["rcode", "periodtest", "skew", "kurt", "cascsel", "rcode2016"]
+SELECTOR_NAMES: tuple[str, ...] = get_args(SelectorName)
 
 State = Literal["ok", "warming_up", "poor_signal", "no_heartbeat", "no_data"]
 LeadState = Literal["ok", "flat", "railed", "duplicate", "non_finite"]
@@ -12,6 +14,17 @@ LeadState = Literal["ok", "flat", "railed", "duplicate", "non_finite"]
 WINDOW_S = 10
 MAX_LEADS = 16
 MIN_RATE_HZ, MAX_RATE_HZ = 125, 2000
+
+
+def settle_method(method: str | None, selector: str | None) -> str:
+    """The method that is meant. A selector alone implies `paper`."""
+    if method not in (None, *METHODS):
+        raise ValueError(f"unknown method {method!r}; use one of: {', '.join(METHODS)}")
+    if selector not in (None, *SELECTOR_NAMES):
+        raise ValueError(f"unknown selector {selector!r}; use one of: {', '.join(SELECTOR_NAMES)}")
+    if method not in (None, "paper") and selector not in (None, "rcode"):
+        raise ValueError(f"the selector {selector!r} works only with the method 'paper'; choose that, or no selector")
+    return method or ("paper" if selector else DEFAULT_METHOD)
 
 
 def check_format(rate: float, leads: int) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from rtecg.dsp.kernel import Floats
 from rtecg.dsp.leads import lead_states
 
-from .choices import DEFAULT_METHOD, METHODS, WINDOW_S, LeadState, State, check_format
+from .choices import WINDOW_S, LeadState, State, check_format, settle_method
 from .events import Beat, Event, HeartRate, Signal
 from .method import Finding, Method, Window
 from .paper import PaperMethod
@@ -29,10 +29,9 @@ class Monitor:
     however they are cut into blocks. It is not thread-safe.
     """
 
-    def __init__(self, rate: float, leads: int, *, method: str = DEFAULT_METHOD) -> None:
+    def __init__(self, rate: float, leads: int, *, method: str | None = None, selector: str | None = None) -> None:
         check_format(rate, leads)
-        if method not in METHODS:
-            raise ValueError(f"unknown method {method!r}; use one of: {', '.join(METHODS)}")
+        self._method_name, self._selector = settle_method(method, selector), selector or "rcode"
         self._rate, self._leads = float(rate), leads
         self._ring = Ring(round(WINDOW_S * rate), leads)
         self._stitcher = Stitcher()
@@ -164,7 +163,7 @@ class Monitor:
 
     def _analyse(self, states: list[LeadState], guard: float) -> list[Beat]:
         if self._method is None:
-            self._method = PaperMethod(self._rate)
+            self._method = PaperMethod(self._rate, self._selector)
             oldest = max(self._now - WINDOW_S, self._alive_since - 1.0, 0.0)
         else:
             # After skipped hops, the newest window still holds the beats that they would have emitted.

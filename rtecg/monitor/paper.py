@@ -35,15 +35,15 @@ class _Train(NamedTuple):
 
 
 class PaperMethod:
-    def __init__(self, rate: float) -> None:
-        self._rate = rate
+    def __init__(self, rate: float, selector: str) -> None:
+        self._rate, self._select = rate, selectors.SELECTORS[selector]
         self._trust = 0
         self._before: _Train | None = None
 
     def analyse(self, window: Window) -> Finding:
         leads = bridge(window.samples[:, window.usable])
         components = separate(leads, self._rate)
-        chosen = selectors.rcode(components)
+        chosen = self._select(components)
         beats = components.beats(chosen)
         start_s = (window.end - len(leads)) / self._rate
         train = _Train(window.end, start_s + beats, beat_likeness(leads, self._rate, beats))

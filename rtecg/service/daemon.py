@@ -32,8 +32,8 @@ def serve(settings: Settings, *, keep_spool: bool = False, companion: Companion 
             stack.enter_context(embedded_broker(settings.port))
             stack.callback(time.sleep, _LINGER_S)  # for it to pass the last messages on
             _LOG.info("embedded broker on mqtt://%s", settings.address)
-        for method in {device.settings.method for device in devices}:
-            warm_up(method)
+        for method, selector in {(device.settings.method, device.settings.selector) for device in devices}:
+            warm_up(method, selector)
         asyncio.run(_run(settings, connector, devices, companion))
 
 

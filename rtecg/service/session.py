@@ -99,7 +99,9 @@ class Session:
         self._lost += self._last.samples_lost
         self._skipped += self._last.hops_skipped
         self._last = Signal(time_s=0, leads=(), samples_lost=0, hops_skipped=0)
-        self._monitor = Monitor(info.rate, len(info.channels), method=self._settings.method)
+        self._monitor = Monitor(
+            info.rate, len(info.channels), method=self._settings.method, selector=self._settings.selector
+        )
         self.problems.pop("source", None)
 
     def _feed(self, blocks: list[Block], behind: bool) -> None:

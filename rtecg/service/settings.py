@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from rtecg.monitor.choices import DEFAULT_METHOD, MethodName
+from rtecg.monitor.choices import MethodName, SelectorName, settle_method
 from rtecg_drivers import Options
 from rtecg_drivers.serial.frames import FrameFormat
 
@@ -85,12 +85,18 @@ class DeviceSettings(Model):
 
     source: str | None = None
     device: Annotated[str, AfterValidator(_level)] = "ecg"
-    method: MethodName = DEFAULT_METHOD
+    method: MethodName | None = None
+    selector: SelectorName | None = None
     rate: float | None = Field(default=None, gt=0)
     channels: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
     speed: float = Field(default=1.0, ge=0)
     loop: bool = False
     frame: FrameFormat | None = None
+
+    @model_validator(mode="after")
+    def _method_fits(self) -> Self:
+        settle_method(self.method, self.selector)
+        return self
 
     @property
     def options(self) -> Options:
