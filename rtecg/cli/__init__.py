@@ -14,7 +14,7 @@ from typing import NoReturn
 
 from rtecg import __version__
 
-_COMMANDS = ("demo", "run", "replay", "analyze", "watch", "devices", "emulate")
+_COMMANDS = ("demo", "run", "replay", "analyze", "watch", "devices", "emulate", "inspect", "evaluate")
 
 
 class _Parser(argparse.ArgumentParser):

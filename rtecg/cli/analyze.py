@@ -24,7 +24,7 @@ def run(arguments: Namespace) -> None:
 
     recording = open_for_analysis(arguments.source, settings.options)
     info = recording.info
-    monitor = Monitor(info.rate, len(info.channels), method=settings.method)
+    monitor = Monitor(info.rate, len(info.channels), method=settings.method, selector=settings.selector)
     print(f"Leads {', '.join(map(repr, info.channels))} at {info.rate:.6g} Hz", file=sys.stderr)
     seconds = rated = count = 0
     total_bpm = 0.0

@@ -1,14 +1,30 @@
 """Flags that several commands share, and the settings that they make."""
 
+import importlib.util
 import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rtecg.monitor.choices import DEFAULT_METHOD, METHODS
+from rtecg.monitor.choices import DEFAULT_METHOD, METHODS, SELECTOR_NAMES
 
 if TYPE_CHECKING:
     from rtecg.service.settings import Settings
+
+
+def natural(text: str) -> int:
+    if int(text) < 0:
+        raise ValueError(text)
+    return int(text)
+
+
+def positive(text: str) -> int:
+    return natural(str(int(text) - 1)) + 1
+
+
+def need(module: str, extra: str) -> None:
+    if importlib.util.find_spec(module) is None:
+        raise ValueError(f"this needs {module}; install it with `pip install '.[{extra}]'` in rtecg's folder")
 
 
 def add_input(parser: ArgumentParser) -> None:
@@ -18,6 +34,7 @@ def add_input(parser: ArgumentParser) -> None:
 
 def add_method(parser: ArgumentParser) -> None:
     parser.add_argument("--method", choices=METHODS, help=f"how beats are found (default: {DEFAULT_METHOD})")
+    parser.add_argument("--selector", choices=SELECTOR_NAMES, help="picks the component; implies --method paper")
 
 
 def add_broker(parser: ArgumentParser) -> None:

@@ -1,0 +1,64 @@
+"""Measure accuracy and speed. Every figure in the docs comes from here."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from . import flags
+
+if TYPE_CHECKING:
+    from rtecg.evaluation.report import Report
+
+
+def configure(parser: ArgumentParser) -> None:
+    kinds = parser.add_subparsers(title="what to measure", metavar="WHAT", required=True)
+
+    def kind(name: str, text: str, data: bool = False) -> ArgumentParser:
+        command = kinds.add_parser(name, help=text, description=text)
+        command.set_defaults(kind=name)
+        command.add_argument("--json", action="store_true", help="instead of Markdown")
+        if data:
+            command.add_argument("paths", nargs="+", type=Path, metavar="FOLDER", help="or single WFDB records")
+            command.add_argument("--records", metavar="PATTERNS", help="only these names, such as 'seat*,1??'")
+            command.add_argument("--download", metavar="DATABASE", help="first fetch it from PhysioNet into FOLDER")
+            command.add_argument("--jobs", type=flags.positive, metavar="N", help="processes (default: all cores)")
+            command.add_argument("--seed", type=flags.natural, default=0)
+        return command
+
+    paper = kind("paper", "Window ACC of every selector, by the protocol of Wedekind et al. 2018.", data=True)
+    paper.add_argument("--segments", type=flags.positive, metavar="N", help="windows a record (default: 100 if long)")
+    paper.add_argument("--plots", type=Path, metavar="DIR", help="write box plots here")
+    stream = kind("stream", "The beats and rates that the daemon would publish, beside open detectors.", data=True)
+    stream.add_argument("--no-peers", action="store_true", help="leave the other detectors out")
+    flags.add_method(stream)
+    speed = kind("speed", "CPU time and memory of a hop and of the decoders, beside a baseline.")
+    speed.add_argument("--hops", type=flags.positive, default=60, metavar="N", help="hops a trial (default: 60)")
+
+
+def run(arguments: Namespace) -> None:
+    report = _measure(arguments)
+    print(report.json() if arguments.json else report.markdown())
+    for name, reason in report.unread.items():
+        print(f"rtecg: {name} was not scored: {reason}", file=sys.stderr)
+
+
+def _measure(arguments: Namespace) -> "Report":
+    from rtecg.evaluation import records
+
+    if arguments.kind == "speed":
+        flags.need("sklearn", "peers")
+        from rtecg.evaluation import speed
+
+        return speed.evaluate(arguments.hops)
+    if arguments.download:
+        records.download(arguments.download, arguments.paths[0])
+    headers = records.find_records(arguments.paths, arguments.records)
+    if arguments.kind == "paper":
+        from rtecg.evaluation import windows
+
+        return windows.evaluate(headers, arguments.seed, arguments.segments, arguments.jobs, arguments.plots)
+    from rtecg.evaluation import stream
+
+    settings = flags.settings_from(arguments)
+    return stream.evaluate(headers, settings.method, settings.selector, not arguments.no_peers, arguments.jobs)

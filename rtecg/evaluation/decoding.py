@@ -1,0 +1,33 @@
+"""The cost of the serial decoders."""
+
+import time
+
+from rtecg_drivers import Options
+from rtecg_drivers.emulator.boxes import make_box
+from rtecg_drivers.registry import open_recording
+from rtecg_drivers.serial.frames import Decoder, FrameDecoder, FrameFormat
+from rtecg_drivers.serial.lines import LineDecoder
+from rtecg_drivers.serial.losses import Losses
+from rtecg_drivers.serial.protocols import CYTON, chords_frame
+
+from .report import Row
+
+_SECONDS = 20
+_PIECE = 20
+
+
+def decoding_rows() -> list[Row]:
+    """Seven leads at 500 Hz, from bytes to blocks and gaps. The Cyton's frames are timed at that rate too."""
+    recording = open_recording(f"sim://garment?seconds={_SECONDS}", Options())
+    samples, rows = recording.load(), []
+    forms = {"binary": FrameFormat(), "chords": chords_frame(8), "cyton": CYTON}
+    for protocol in ("csv", *forms):
+        box, losses = make_box(protocol, recording, FrameFormat()), Losses(500)
+        decoder: Decoder = FrameDecoder(forms[protocol]) if protocol in forms else LineDecoder()
+        pieces = [box.encode(samples[i : i + _PIECE], i) for i in range(0, len(samples), _PIECE)]
+        start = time.process_time()
+        for number, piece in enumerate(pieces):
+            losses.feed(decoder.feed(piece), number * _PIECE / 500)
+        row: Row = {"protocol": protocol, "percent": 100 * (time.process_time() - start) / _SECONDS}
+        rows.append(row)
+    return rows

@@ -1,0 +1,89 @@
+"""Pictures: the papers' box plots, and one window taken apart."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rtecg.dsp.kernel import Floats
+from rtecg.dsp.separation import Components
+
+_TOP = 6
+_DISTANCE_EDGES = (0, 0.05, 0.1, 0.2, 0.4, 1)
+
+
+def literal(text: str) -> str:
+    """Matplotlib would read what stands between dollar signs as a formula."""
+    return text.replace("$", r"\$")
+
+
+def _boxes(axes: Axes, groups: Mapping[str, Floats], title: str) -> None:
+    axes.boxplot(list(groups.values()), tick_labels=list(groups), whis=(10, 90), showfliers=False, showmeans=True)
+    axes.set(title=title, ylim=(-0.03, 1.03), ylabel="ACC")
+    axes.tick_params("x", labelsize=8)
+
+
+def draw_boxes(name: str, acc: Mapping[str, Floats], components: Floats, path: Path) -> None:
+    """After figures 5 to 7 of Wedekind et al. 2018."""
+    figure = Figure((12, 7), layout="constrained")
+    figure.suptitle(f"{literal(name)}: whiskers at 10% and 90%, triangles at the mean")
+    axes = figure.subplot_mosaic("aaaa;bbcd")
+    _boxes(axes["a"], acc, "Each window")
+    own, distance, aperiodic, inputs = components.T
+    bins = np.searchsorted(_DISTANCE_EDGES, distance)
+    labels = ["0", *(f"to {edge}" for edge in _DISTANCE_EDGES[1:])]
+    groups = {f"{label}\n{np.mean(bins == i):.0%}": own[bins == i] for i, label in enumerate(labels)}
+    _boxes(axes["b"], groups, "Every component, by d_H")
+    groups = {f"{value}\n{np.mean(aperiodic == value):.0%}": own[aperiodic == value] for value in (0, 1)}
+    _boxes(axes["c"], groups, "By Hamaneh criterion")
+    candidates = [inputs[distance == 0], inputs[aperiodic == 0]]
+    axes["d"].hist(candidates, np.linspace(0, 1, 11).tolist(), label=["d_H = 0", "periodic"])
+    axes["d"].set(title="Candidates", xlabel="the window's input ACC", ylabel="components")
+    axes["d"].legend()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=90)
+
+
+def draw_window(
+    title: str,
+    start: float,
+    leads: Floats,
+    rate: float,
+    names: Sequence[str],
+    components: Components | None,
+    selected: int,
+    marks: Mapping[str, Floats],
+) -> Figure:
+    """The leads, RCODE's best components with the selected one, and rows of beat times."""
+    shown: list[int] = []
+    if components:
+        ranked = np.lexsort((-components.alt_skews, components.distances))[:_TOP].tolist()
+        shown = ranked if selected in ranked else [*ranked[:-1], selected]
+    rows = len(names) + len(shown) + 1
+    figure = Figure((14, 1 + 0.8 * rows), layout="constrained")
+    figure.suptitle(literal(title))
+    axes = figure.subplots(rows, sharex=True, squeeze=False)[:, 0]
+    for one, name, lead in zip(axes, names, leads.T, strict=False):
+        one.plot(start + np.arange(len(lead)) / rate, lead, "k", linewidth=0.6)
+        one.set_ylabel(literal(name), rotation=0, ha="right", va="center", fontsize=8)
+    for one, index in zip(axes[len(names) :], shown, strict=False):
+        assert components
+        row, found = components.rows[index], components.peaks[index]
+        times = start + components.start_s + np.arange(len(row)) / components.rate
+        one.plot(times, row, "tab:orange" if index == selected else "tab:blue", linewidth=0.7)
+        one.plot(times[found], row[found], "ko", markersize=3, fillstyle="none")
+        label = f"component {index}{', selected' if index == selected else ''}"
+        label += f"\nd_H {components.distances[index]:.3f}, AltSkew {components.alt_skews[index]:.1f}"
+        one.set_ylabel(label, rotation=0, ha="right", va="center", fontsize=8)
+        one.set_title("".join(map(str, components.codes[index])), loc="right", fontsize=7, pad=1, family="monospace")
+    for one in axes[:-1]:
+        one.set_yticks([])
+        for time in marks.get("reference", ()):
+            one.axvline(time, color="tab:green", alpha=0.25)
+    for level, beats in enumerate(marks.values()):
+        axes[-1].plot(beats, np.full(len(beats), level), "|", markersize=9, markeredgewidth=2)
+    axes[-1].set_yticks(range(len(marks)), list(marks), fontsize=8)
+    axes[-1].set(xlabel="seconds", xlim=(start, start + len(leads) / rate), ylim=(-0.6, len(marks) - 0.4))
+    return figure

@@ -1,0 +1,132 @@
+"""Annotated WFDB records: finding, fetching and reading them, and working through them on all cores."""
+
+import fnmatch
+import multiprocessing
+import os
+import re
+import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import wfdb
+from numpy.typing import NDArray
+from tqdm import tqdm
+
+from rtecg.dsp.kernel import Floats
+from rtecg.offline import open_for_analysis
+from rtecg_drivers import Options
+from rtecg_drivers.files.common import parsing
+
+from .report import Report
+
+BEAT_LABELS = tuple("NLRBAaJSVrFejnE/fQ?")
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Reference:
+    times: Floats
+    labels: NDArray[np.str_]
+
+
+@dataclass(frozen=True)
+class Record:
+    samples: Floats
+    rate: float
+    reference: Reference | None
+
+    @property
+    def seconds(self) -> float:
+        return len(self.samples) / self.rate
+
+
+def read_annotations(header: Path) -> "wfdb.Annotation | None":
+    path = header.with_suffix(".atr")
+    if not path.is_file():
+        return None
+    with parsing(path, "WFDB annotations"):
+        if path.read_bytes()[-2:] != b"\0\0":  # wfdb would return the labels up to the cut
+            raise ValueError("the end mark is missing")
+        return wfdb.rdann(str(header.resolve().with_suffix("")), "atr")
+
+
+def read_reference(header: Path, rate: float) -> Reference | None:
+    annotations = read_annotations(header)
+    if annotations is None:
+        return None
+    labels = np.array(annotations.symbol, dtype=str)
+    beats = np.isin(labels, BEAT_LABELS)
+    return Reference(annotations.sample[beats] / (annotations.fs or rate), labels[beats])
+
+
+def read_record(header: Path) -> Record:
+    recording = open_for_analysis(str(header), Options())
+    return Record(recording.load(), recording.info.rate, read_reference(header, recording.info.rate))
+
+
+def group_of(header: Path) -> str:
+    """The data set of a record: the word that its name begins with, or else its folder."""
+    word = re.match(r"[A-Za-z]{3,}", header.stem)
+    name = word[0] if word else header.resolve().parent.name
+    with header.open("rb") as file:
+        made = b"semi-synthetic" in file.read(1 << 16).lower() or header.resolve().parent.name == "mincontact"
+    return f"{name} (semi-synthetic)" if made else name
+
+
+def find_records(paths: Sequence[Path], patterns: str | None = None) -> list[Path]:
+    """The headers in folders, or of records named by any of their files."""
+    headers: dict[Path, None] = {}
+    for path in paths:
+        named = [each for each in (Path(f"{path}.hea"), path.parent / f"{path.stem}.hea") if each.is_file()]
+        found = sorted(each for each in path.glob("*.hea") if each.is_file()) if path.is_dir() else named[:1]
+        if not found:
+            raise ValueError(f"there is no WFDB record (.hea) at {path}; name a folder of them, or add --download")
+        headers |= dict.fromkeys(found)
+    chosen = [h for h in headers if any(fnmatch.fnmatchcase(h.stem, each) for each in (patterns or "*").split(","))]
+    if not chosen:
+        raise ValueError(f"no record's name matches {patterns!r}; correct --records")
+    return chosen
+
+
+def download(database: str, folder: Path) -> None:
+    try:
+        with redirect_stdout(sys.stderr):
+            wfdb.dl_database(database, str(folder))
+    except Exception as error:  # wfdb lets the errors of several HTTP libraries through.
+        raise ValueError(
+            f"cannot download {database!r} from PhysioNet ({type(error).__name__}); this machine may be offline, "
+            f"or the name wrong. Without a network, copy the records into {folder}"
+        ) from error
+
+
+def for_each(
+    work: Callable[[Path], _T], headers: Sequence[Path], report: Report, jobs: int | None = None
+) -> dict[Path, _T]:
+    """Results in the order of `headers`. A record that cannot be read goes into the report with its reason."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    results = {}
+    pool = ProcessPoolExecutor(min(jobs or cores, len(headers)), multiprocessing.get_context("spawn"))
+    try:
+        futures = {pool.submit(work, header): header for header in headers}
+        for future in tqdm(as_completed(futures), total=len(futures), unit="record", disable=None, leave=False):
+            try:
+                results[futures[future]] = future.result()
+            except (ValueError, OSError) as error:
+                report.unread[str(futures[future])] = str(error)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    if not results:
+        raise ValueError(f"no record could be scored: {next(iter(report.unread.values()))}")
+    return {header: results[header] for header in headers if header in results}
+
+
+def by_group(results: dict[Path, _T]) -> dict[str, list[_T]]:
+    groups: dict[str, list[_T]] = {}
+    for header, result in results.items():
+        groups.setdefault(group_of(header), []).append(result)
+    return groups

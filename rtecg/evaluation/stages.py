@@ -1,0 +1,70 @@
+"""Times the stages of a hop from outside, so that the analysis itself needs no clock."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+from rtecg.dsp import ica, peaks, selectors
+from rtecg.monitor import monitor, paper
+
+
+class Stage(NamedTuple):
+    title: str
+    owner: object
+    name: str
+    operations: Callable[..., float] | None = None
+    """The multiplications and additions of its long loops, from its arguments."""
+
+
+def _fastica(white: Any, start: Any, iterations: int) -> float:
+    return float(4 * iterations * len(white) * start.size)
+
+
+STAGES = {
+    "paper": (
+        Stage("lead checks", monitor, "lead_states", lambda x: x.size * (6 + x.shape[1])),
+        Stage("lags and whitening", paper, "separate", lambda x, _: 5 * len(x) * (11 * x.shape[1]) ** 2),
+        Stage("FastICA", ica, "fastica", _fastica),
+        Stage("band-pass", peaks, "preprocess", lambda x, _: 130 * x.size),
+        Stage("envelope", peaks, "spike_train", lambda x, rate: (130 + rate / 5) * x.size),
+        Stage("peaks and selection", selectors.SELECTORS, "rcode"),
+        Stage("likeness", paper, "beat_likeness"),
+    ),
+}
+
+
+class Totals:
+    """Each stage's own CPU seconds, without those of the stages that it calls."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+        self.operations: dict[str, float] = defaultdict(float)
+        self._inner = 0.0
+
+    def wrap(self, stage: Stage, function: Callable[..., Any]) -> Callable[..., Any]:
+        def timed(*arguments: Any) -> Any:
+            outer, self._inner, start = self._inner, 0.0, time.process_time()
+            result = function(*arguments)
+            spent = time.process_time() - start
+            self.seconds[stage.title] += spent - self._inner
+            self.operations[stage.title] += stage.operations(*arguments) if stage.operations else 0
+            self._inner = outer + spent
+            return result
+
+        return timed
+
+
+@contextmanager
+def timing(method: str) -> Iterator[Totals]:
+    totals = Totals()
+    with ExitStack() as stack:
+        for stage in STAGES[method]:
+            if isinstance(stage.owner, dict):
+                stack.enter_context(patch.dict(stage.owner, {stage.name: totals.wrap(stage, stage.owner[stage.name])}))
+            else:
+                timed = totals.wrap(stage, getattr(stage.owner, stage.name))
+                stack.enter_context(patch.object(stage.owner, stage.name, timed))
+        yield totals
