@@ -2,9 +2,9 @@
 
 from typing import Literal, get_args
 
-MethodName = Literal["paper"]
+MethodName = Literal["tracking", "paper"]
 METHODS: tuple[str, ...] = get_args(MethodName)
-DEFAULT_METHOD: MethodName = "paper"
+DEFAULT_METHOD: MethodName = "tracking"
 SelectorName = Literal["rcode", "periodtest", "skew", "kurt", "cascsel", "rcode2016"]
 SELECTOR_NAMES: tuple[str, ...] = get_args(SelectorName)
 

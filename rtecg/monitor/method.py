@@ -1,5 +1,6 @@
 """What the `Monitor` and an analysis method exchange at each hop."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
@@ -17,6 +18,9 @@ class Window:
     usable: Bools
     emitted: Floats
     """Times of the latest beats that were emitted."""
+    oldest: float = 0.0
+    newest: float = math.inf
+    """The beats between these two times are due."""
     final: bool = False
     """No samples will follow."""
 
@@ -26,8 +30,10 @@ class Finding:
     state: Literal["ok", "poor_signal", "no_heartbeat"]
     quality: float = 0.0
     beats: Floats = field(default_factory=lambda: np.empty(0))
-    """Stream times of the window's beats; empty if they are withheld."""
+    """Stream times of the beats, without those that are withheld."""
     confidence: Floats = field(default_factory=lambda: np.empty(0))
+    doubts: tuple[tuple[float, float], ...] = ()
+    """Stretches in which a beat may have gone unseen or was withheld."""
     component: int | None = None
     d_h: float | None = None
     alt_skew: float | None = None

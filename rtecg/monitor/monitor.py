@@ -16,10 +16,16 @@ from .paper import PaperMethod
 from .rate import RateAverager
 from .ring import Ring
 from .stitch import GUARD_S, LATENCY_S, Stitcher
+from .tracking.method import TrackingMethod
 
 _LEAD_CHECK_S = 3.0  # Longer than the latency, so the beats before a dead stretch are out before it counts.
 _BRIDGED_S = 0.04  # A shorter run of missing rows cannot hide a QRS complex.
 _REPORTED_GAP_S = 60
+
+
+def _alive(states: list[LeadState]) -> bool:
+    """A clipped or coarse lead may still show beats, so railed leads are used where there are no others."""
+    return "ok" in states or "railed" in states
 
 
 class Monitor:
@@ -90,7 +96,7 @@ class Monitor:
             return []
         self._flushed = True
         states = self._lead_states()
-        if self._now < WINDOW_S or self._hop - self._alive_since < WINDOW_S / 2 or "ok" not in states:
+        if self._now < WINDOW_S or self._hop - self._alive_since < WINDOW_S / 2 or not _alive(states):
             return []
         return list(self._analyse(states, guard=0.0))
 
@@ -136,7 +142,7 @@ class Monitor:
         beats: list[Beat] = []
         state: State = "warming_up"
         bpm = None
-        if "ok" not in states:
+        if not _alive(states):
             self._alive_since, self._method = self._hop, None
             self._finding = Finding(state="poor_signal")
             self._stitcher.interrupt(self._now - LATENCY_S, self._now)
@@ -163,7 +169,8 @@ class Monitor:
 
     def _analyse(self, states: list[LeadState], guard: float) -> list[Beat]:
         if self._method is None:
-            self._method = PaperMethod(self._rate, self._selector)
+            paper = self._method_name == "paper"
+            self._method = PaperMethod(self._rate, self._selector) if paper else TrackingMethod(self._rate, self._leads)
             oldest = max(self._now - WINDOW_S, self._alive_since - 1.0, 0.0)
         else:
             # After skipped hops, the newest window still holds the beats that they would have emitted.
@@ -171,8 +178,8 @@ class Monitor:
             if oldest < self._now - WINDOW_S + GUARD_S:
                 self._stitcher.interrupt(oldest, self._now - WINDOW_S + GUARD_S)
         self._analysed_at = self._hop
-        usable = np.array([state == "ok" for state in states])
-        window = Window(self._ring.newest(), self._ring.count, usable, self._stitcher.emitted, self._flushed)
+        usable = np.array(states) == ("ok" if "ok" in states else "railed")
+        window = Window(self._ring.newest(), self._ring.count, usable, self._stitcher.emitted, oldest, self._now - guard, self._flushed)
         self._finding = self._method.analyse(window)
         beats = self._stitcher.take(self._finding, oldest, self._now - guard)
         for beat in beats:

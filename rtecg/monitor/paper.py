@@ -54,12 +54,14 @@ class PaperMethod:
         if before and adjacent and before.median() > train.median() + _MARGIN:
             train = before
         quality = min(train.median(), train.median(last=3))
-        passed = slice(None if self._trust and train.median() >= _PLAUSIBLE * sure else 0)
+        withheld = not self._trust or train.median() < _PLAUSIBLE * sure
+        passed = slice(0 if withheld else None)
         return Finding(
             state="no_heartbeat" if not self._trust else "ok" if quality >= _GOOD * sure else "poor_signal",
             quality=quality,
             beats=(train.beats + _LEAK * _delay(train.beats, window.emitted))[passed],
             confidence=train.likeness[passed],
+            doubts=((window.oldest, window.newest),) * withheld,
             component=chosen,
             d_h=float(components.distances[chosen]),
             alt_skew=float(components.alt_skews[chosen]),

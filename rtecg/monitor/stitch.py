@@ -35,8 +35,8 @@ class Stitcher:
 
     def take(self, finding: Finding, oldest: float, newest: float) -> list[Beat]:
         """The finding's beats between two times that have not been emitted yet."""
-        if not len(finding.beats):
-            self.interrupt(oldest, newest)
+        for start, stop in finding.doubts:
+            self.interrupt(start, stop)
         beats = []
         for time, confidence in zip(finding.beats.tolist(), finding.confidence.tolist(), strict=True):
             last = self._times[-1] if self._times else -math.inf

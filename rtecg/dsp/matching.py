@@ -1,0 +1,193 @@
+"""How well a beat template fits at a moment, against the noise around that moment.
+
+The noise's covariance across leads is not taken as known. Its surroundings give a prior, and the 240 ms
+under the template have their say as well (a matrix-t likelihood). So a knock or a jump on one lead only
+costs the direction that it lies in, and a large artefact gives no evidence instead of a great deal.
+
+Signals have 200 rows a second. Templates and sums take every second row.
+"""
+
+import numpy as np
+
+from .kernel import Floats, Ints, kernel
+
+_PRIOR_ROWS = 15.0  # The surroundings count as this many rows, against the template's 24.
+_SURROUNDINGS = 40
+_SHRINKAGE = 1.05
+_GAIN_SPREAD = 0.3  # of the logarithm of a beat's size against its template's
+_GAIN_RANGE = (0.4, 2.5)
+_BLOCK = 16
+
+
+@kernel
+def past_rows(x: Floats, lags: int, stride: int) -> Floats:
+    """x[t], x[t-2], ... x[t-2*lags] side by side, for every `stride`th t up to the last."""
+    n, leads = x.shape
+    count = (n - 2 * lags + stride - 1) // stride
+    out = np.empty((count, leads * (lags + 1)), x.dtype)
+    for i in range(count):
+        t = n - 1 - (count - 1 - i) * stride
+        for k in range(lags + 1):
+            for c in range(leads):
+                out[i, k * leads + c] = x[t - 2 * k, c]
+    return out
+
+
+@kernel
+def scatter_sums(u: Floats) -> Floats:
+    """Running sums of the lower triangle of u u'."""
+    n, leads = u.shape
+    sums = np.zeros((n // 2 + 1, leads, leads))
+    for i in range(n // 2):
+        for a in range(leads):
+            for b in range(a + 1):
+                sums[i + 1, a, b] = sums[i, a, b] + u[2 * i, a] * u[2 * i, b]
+    return sums
+
+
+@kernel
+def _factor(a: Floats) -> float:
+    """Cholesky in place, on the lower triangle, with the diagonal inverted. Returns the log determinant."""
+    product = 1.0
+    for j in range(len(a)):
+        pivot = a[j, j]
+        for k in range(j):
+            pivot -= a[j, k] * a[j, k]
+        pivot = max(pivot, 1e-12)
+        product *= pivot
+        a[j, j] = 1 / np.sqrt(pivot)
+        for i in range(j + 1, len(a)):
+            value = a[i, j]
+            for k in range(j):
+                value -= a[i, k] * a[j, k]
+            a[i, j] = value * a[j, j]
+    return float(np.log(product))
+
+
+@kernel
+def _invert(factor: Floats, work: Floats, out: Floats) -> None:
+    """The whole inverse of a matrix, from `_factor`'s result."""
+    n = len(factor)
+    for j in range(n):
+        work[j, j] = factor[j, j]
+        for i in range(j + 1, n):
+            value = 0.0
+            for k in range(j, i):
+                value -= factor[i, k] * work[j, k]
+            work[j, i] = value * factor[i, i]
+    for a in range(n):
+        for b in range(a + 1):
+            value = 0.0
+            for k in range(a, n):
+                value += work[a, k] * work[b, k]
+            out[a, b] = out[b, a] = value
+
+
+@kernel
+def _factor_around(sums: Floats, start: int, floor: Floats, out: Floats) -> None:
+    """`_factor` of the covariance of the 0.6 s around a block."""
+    middle = (start + _BLOCK // 2) // 2
+    low, high = max(0, middle - 30), min(len(sums) - 1, middle + 30)
+    for a in range(len(out)):
+        for b in range(a + 1):
+            out[a, b] = (sums[high, a, b] - sums[low, a, b]) / (high - low)
+        out[a, a] = _SHRINKAGE * out[a, a] + floor[a]
+    _factor(out)
+
+
+@kernel
+def weigh(u: Floats, sums: Floats, floor: Floats) -> Floats:
+    """Each row times the inverse of the covariance around it. Shaped (leads, rows), for `correlate`."""
+    n, leads = u.shape
+    out = np.empty((leads, n), np.float32)
+    factor, work, inverse = np.zeros((leads, leads)), np.zeros((leads, leads)), np.zeros((leads, leads))
+    for start in range(0, n, _BLOCK):
+        _factor_around(sums, start, floor, factor)
+        _invert(factor, work, inverse)
+        for t in range(start, min(n, start + _BLOCK)):
+            for a in range(leads):
+                value = 0.0
+                for b in range(leads):
+                    value += inverse[a, b] * u[t, b]
+                out[a, t] = value
+    return out
+
+
+@kernel
+def balance(u: Floats, sums: Floats) -> Floats:
+    """Each row made white across leads by the covariance around it."""
+    n, leads = u.shape
+    out, factor, floor = u.copy(), np.zeros((leads, leads)), np.full(leads, 1e-3)
+    for start in range(0, n, _BLOCK):
+        _factor_around(sums, start, floor, factor)
+        for t in range(start, min(n, start + _BLOCK)):
+            for a in range(leads):
+                value = out[t, a]
+                for b in range(a):
+                    value -= factor[a, b] * out[t, b]
+                out[t, a] = value * factor[a, a]
+    return out
+
+
+@kernel
+def correlate(weighed: Floats, shape: Floats) -> Floats:
+    """Element t lays the template's first row on row t."""
+    out = np.zeros(weighed.shape[1] - 2 * len(shape) + 2, np.float32)
+    for c in range(len(weighed)):
+        for k in range(len(shape)):
+            tap, row = np.float32(shape[k, c]), weighed[c, 2 * k :]
+            for t in range(len(out)):
+                out[t] += tap * row[t]
+    return out
+
+
+@kernel
+def evidence(u: Floats, sums: Floats, shape: Floats, starts: Ints, floor: Floats) -> Floats:
+    """The log likelihood ratio of "this beat is here" to "no beat is here", at each start.
+
+    `floor` is noise that is assumed on each lead at the least. It stands for a template's own errors.
+    """
+    leads, length = u.shape[1], len(shape)
+    own, rows = shape.T @ shape, _PRIOR_ROWS + length
+    room = np.zeros((5, leads, leads))
+    without, cross, factor, work, inverse = room[0], room[1], room[2], room[3], room[4]
+    out = np.empty(len(starts))
+    for i in range(len(starts)):
+        first = starts[i] // 2
+        last = min(first + length, len(sums) - 1)
+        low, high = max(0, first - _SURROUNDINGS), min(len(sums) - 1, last + _SURROUNDINGS)
+        share = _PRIOR_ROWS / max(1, high - last + first - low)
+        part = np.ascontiguousarray(u[starts[i] : starts[i] + 2 * length - 1 : 2])
+        np.dot(part.T, part, without)
+        np.dot(part.T, shape, cross)
+        for a in range(leads):
+            for b in range(a + 1):
+                around = share * (sums[high, a, b] - sums[last, a, b] + sums[first, a, b] - sums[low, a, b])
+                without[a, b] += around if a != b else _SHRINKAGE * around + _PRIOR_ROWS * floor[a]
+                factor[a, b] = without[a, b]
+        before = _factor(factor)
+        _invert(factor, work, inverse)
+        fit, energy = 0.0, 1e-30
+        for a in range(leads):
+            for b in range(leads):
+                fit += inverse[a, b] * cross[a, b]
+                energy += inverse[a, b] * own[a, b]
+        # The beat's size: what fits best, drawn towards 1 as far as the data leave it open.
+        certainty = _GAIN_SPREAD**2 * rows * energy / (1 - min(fit * fit / energy, 0.95))
+        gain = min(max((certainty * fit / energy + 1) / (certainty + 1), _GAIN_RANGE[0]), _GAIN_RANGE[1])
+        for a in range(leads):
+            for b in range(a + 1):
+                factor[a, b] = without[a, b] - gain * (cross[a, b] + cross[b, a]) + gain * gain * own[a, b]
+        ratio = rows / 2 * (before - _factor(factor))
+        out[i] = ratio - 0.5 * (np.log(gain) / _GAIN_SPREAD) ** 2 - 0.5 * np.log(1 + certainty)
+    return out
+
+
+@kernel
+def vertex(x: Floats, peaks: Ints) -> Floats:
+    """Local maxima to a fraction of a sample, by a parabola through each and its neighbours."""
+    out = np.empty(len(peaks))
+    for i in range(len(peaks)):
+        before, top, after = x[peaks[i] - 1], x[peaks[i]], x[peaks[i] + 1]
+        out[i] = peaks[i] + 0.5 * (after - before) / (2 * top - before - after + 1e-30)
+    return out

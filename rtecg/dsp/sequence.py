@@ -1,0 +1,90 @@
+"""Which candidates are beats, given the evidence for each and the intervals that this heart has shown."""
+
+import numpy as np
+
+from .kernel import Floats, Ints, kernel
+
+REFRACTORY_S = 0.2
+SAME_BEAT_S = 0.1
+_STEPS = 100  # table entries a second
+_LONGEST_S = 4
+_RESOLUTION_S = 0.015  # How much time one candidate stands for.
+_NARROW, _BROAD = 0.04, 0.5  # spreads of the logarithm of an interval
+_BROAD_SHARE = 0.15
+_MOST_EVIDENCE = 14.0
+
+
+@kernel
+def interval_prior(intervals: Floats) -> Floats:
+    """The chance of the next beat at a candidate, by its distance from the last.
+
+    A narrow peak at each recent interval, the newer the higher, serves bigeminy and fibrillation as well
+    as sinus rhythm. A broad one around their median leaves room for any new rate.
+    """
+    centres = np.log(intervals)
+    weights = 0.9 ** np.arange(len(intervals) - 1.0, -1.0, -1.0)
+    weights *= (1 - _BROAD_SHARE) / weights.sum() / _NARROW
+    middle = np.median(centres[-9:])
+    prior = np.zeros(_LONGEST_S * _STEPS + 1)
+    for i in range(int(REFRACTORY_S * _STEPS), len(prior)):
+        interval = i / _STEPS
+        at = np.log(interval)
+        density = _BROAD_SHARE / _BROAD * _student((at - middle) / _BROAD)
+        for k in range(len(centres)):
+            near = _student((at - centres[k]) / _NARROW)
+            density += weights[k] * near
+        prior[i] = density / interval * _RESOLUTION_S * min((interval - REFRACTORY_S) / 0.1, 1.0) ** 2
+    return prior
+
+
+@kernel
+def _student(z: float) -> float:
+    """The density of Student's t with four degrees of freedom."""
+    base = 1 + z * z / 4
+    return float(0.375 / (base * base * np.sqrt(base)))
+
+
+@kernel
+def posteriors(times: Floats, evidence: Floats, prior: Floats, last: float, end: float) -> Floats:
+    """The probability that each candidate is a beat, over all trains from the beat at `last` to `end`.
+
+    `times` ascend. `last` may be minus infinity. This is the forward-backward algorithm. The evidence
+    is capped, so that no candidate overrules every rhythm, and 10 s of beats stay within float64.
+    """
+    n, top = len(times), len(prior) - 1
+    beyond = np.cumsum(prior[::-1])[::-1] / (_STEPS * _RESOLUTION_S) + 0.002
+    odds = np.exp(np.minimum(np.maximum(evidence, -30.0), _MOST_EVIDENCE))
+    forward, backward = np.empty(n), np.empty(n)
+    for i in range(n):
+        total = prior[int(min(top, (times[i] - last) * _STEPS + 0.5))]
+        for j in range(i):
+            total += forward[j] * prior[min(top, int((times[i] - times[j]) * _STEPS + 0.5))]
+        forward[i] = total * odds[i]
+    whole = beyond[int(min(top, max(0.0, end - last) * _STEPS))]
+    for i in range(n - 1, -1, -1):
+        total = beyond[min(top, max(0, int((end - times[i]) * _STEPS)))]
+        whole += forward[i] * total
+        for j in range(i + 1, n):
+            total += prior[min(top, int((times[j] - times[i]) * _STEPS + 0.5))] * odds[j] * backward[j]
+        backward[i] = total
+    return np.asarray(forward * backward / whole)
+
+
+@kernel
+def likely_beats(times: Floats, evidence: Floats, posterior: Floats) -> tuple[Ints, Floats]:
+    """Candidates that, together with their near neighbours, are more likely a beat than not; and how likely."""
+    taken, chances = np.zeros(len(times), np.bool_), np.zeros(len(times))
+    for i in np.argsort(-posterior):
+        if posterior[i] < 0.02:
+            break
+        best, chance, clash = i, 0.0, False
+        for j in range(len(times)):
+            distance = abs(times[j] - times[i])
+            clash |= taken[j] and distance < REFRACTORY_S
+            if distance < SAME_BEAT_S:
+                chance += posterior[j]
+                if evidence[j] > max(evidence[best], _MOST_EVIDENCE):  # The cap hid which fits best.
+                    best = j
+        if chance > 0.5 and not clash:
+            taken[best], chances[best] = True, min(chance, 1.0)
+    return np.flatnonzero(taken), chances[taken]

@@ -1,0 +1,107 @@
+"""What an averaged beat looks like: where its R wave is, and whether a heart could have made it.
+
+A cut is 550 ms of the conditioned leads, with the QRS complex at row `BEFORE`.
+"""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from .condition import RATE, lowpass_table
+from .filters import butterworth, run_sections
+from .kernel import Floats, Ints
+
+BEFORE, AFTER = 30, 80
+HIGHPASS_HZ = 1.0
+_QRS = 16  # rows to either side
+_MARGIN = 20
+_LEAST_DECAY = np.log(0.025)
+_GRID = np.array(
+    list(product((0.5, 3, 5, 7, 9, 11, 13, 15, 18, 21, 24, 28, 32), np.log([0.035, 0.07, 0.15]), range(8, BEFORE + 4)))
+)
+_STEPS = np.array(list(product((-1, 0, 1), repeat=3)))
+
+
+def cuts(rows: Floats, centres: Ints, before: int = BEFORE, after: int = AFTER) -> Floats:
+    """Shaped (beats, rows, leads). Beyond its ends, `rows` stays level."""
+    return np.take(rows, centres[:, None] + np.arange(-before, after), axis=0, mode="clip")
+
+
+def r_wave(cut: Floats) -> float:
+    """Rows from the cut's centre to the QRS complex's tallest deflection.
+
+    It is a centre of mass that the tallest part rules, so it moves smoothly where R and S are alike in size.
+    """
+    part = cut[BEFORE - _QRS : BEFORE + _QRS + 1]
+    part = part - np.linspace(part[0], part[-1], len(part))
+    mass = (part**2).sum(axis=1)
+    mass = (mass / (mass.max() + 1e-300)) ** 4 + 1e-12
+    return float(mass @ np.arange(-_QRS, _QRS + 1) / mass.sum())
+
+
+def sharpness(cut: Floats) -> float:
+    """Curvature over slope around the centre: about 0.7 for motion, 0.8 to 1.4 for a QRS complex, 1.7 for a spike."""
+    slopes = (cut[2:] - cut[:-2])[BEFORE - 20 : BEFORE + 20]
+    return float(np.sqrt(((slopes[2:] - slopes[:-2]) ** 2).sum() / ((slopes**2).sum() + 1e-300)))
+
+
+def unlike_knock(cut: Floats, rows: int = BEFORE + AFTER) -> float:
+    """The share of the first `rows` that the best damped oscillation, or decaying step, leaves unexplained.
+
+    A knock leaves only noise. A heartbeat has a rounded onset and a T wave, and seldom leaves under 5%.
+    The share is taken of the slopes and of the levels, and the larger counts.
+    """
+    cut = cut[:rows]
+    centre, step = _GRID[_explained(_coarse_slopes(rows), _slopes(cut)).argmax()], np.array([0.8, 0.3, 0.6])
+    for _ in range(4):
+        near = centre + step * _STEPS
+        waves = _knocks(near)[:, :rows]
+        by_slope = _explained(_orthonormal(_slopes(waves)), _slopes(cut))
+        if by_slope.max() < 0.8:
+            return float(1 - by_slope.max())
+        centre, step = near[by_slope.argmax()], 0.6 * step
+    best = waves[by_slope.argmax()][None]
+    level = _explained(_orthonormal(best - best.mean(axis=1, keepdims=True)), cut - cut.mean(axis=0))[0]
+    return float(1 - min(by_slope.max(), level))
+
+
+def _slopes(x: Floats) -> Floats:
+    return x[..., 3:, :] - x[..., :-3, :]
+
+
+def _orthonormal(pairs: Floats) -> Floats:
+    first, second = pairs[..., 0], pairs[..., 1]
+    first = first / np.linalg.norm(first, axis=1, keepdims=True)
+    second = second - first * (first * second).sum(axis=1, keepdims=True)
+    return np.stack([first, second / (np.linalg.norm(second, axis=1, keepdims=True) + 1e-12)], axis=1).astype(np.float32)
+
+
+def _explained(bases: Floats, x: Floats) -> Floats:
+    x = x / (np.linalg.norm(x) + 1e-300)
+    products = (bases.reshape(-1, len(x)) @ x.astype(np.float32)).reshape(len(bases), -1)
+    return np.asarray(np.einsum("ij,ij->i", products, products))
+
+
+def _knocks(parameters: Floats) -> Floats:
+    """A cosine and a sine for each row of hertz, log decay time and onset, conditioned as the leads are."""
+    hertz, decay, onset = parameters.T[:, :, None]
+    since = np.arange(BEFORE + AFTER + _MARGIN) - onset
+    size = np.clip(since + 0.5, 0, 1) * np.exp(-np.maximum(since, 0) / RATE / np.exp(np.maximum(decay, _LEAST_DECAY)))
+    phase = (2 * np.pi / RATE * hertz * since).astype(np.float32)
+    waves = np.stack([size * np.cos(phase), size * np.sin(phase)], axis=1).reshape(-1, since.shape[1])
+    return np.asarray((waves @ _conditioning()).reshape(len(since), 2, -1).transpose(0, 2, 1))
+
+
+@cache
+def _conditioning() -> Floats:
+    taps = lowpass_table(RATE)[0]
+    size, lead_in = BEFORE + AFTER + _MARGIN, len(taps) // 2
+    responses = np.column_stack([np.convolve(impulse, taps) for impulse in np.eye(size)])
+    run_sections(butterworth(2, HIGHPASS_HZ, "highpass", RATE), responses, np.zeros((1, 2, size)), False)
+    return np.ascontiguousarray(responses[lead_in : lead_in + BEFORE + AFTER].T)
+
+
+@cache
+def _coarse_slopes(rows: int) -> Floats:
+    return _orthonormal(_slopes(_knocks(_GRID)[:, :rows]))

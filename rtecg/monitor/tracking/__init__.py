@@ -1,0 +1,1 @@
+"""The `tracking` method. `docs/method.md` explains it."""

@@ -1,0 +1,70 @@
+"""Keeps the last 10 s at the working rate. Each input sample is conditioned once."""
+
+import math
+
+import numpy as np
+
+from rtecg.dsp import condition
+from rtecg.dsp.condition import RATE
+from rtecg.dsp.filters import butterworth, run_sections, steady_state
+from rtecg.dsp.kernel import Floats
+from rtecg.dsp.leads import bridge
+from rtecg.dsp.shapes import HIGHPASS_HZ
+
+from ..choices import WINDOW_S
+from ..method import Window
+from ..ring import Ring
+
+_MIRROR_S = 0.3
+
+
+class Conditioner:
+    """Row i of the stream stands at i / 200 s. The rows trail the input by the low-pass's reach.
+
+    At the two ends of a stream they run 0.3 s beyond it, so that a beat there still has a whole window.
+    """
+
+    def __init__(self, rate: float, leads: int) -> None:
+        self._rate = rate
+        self._table = condition.lowpass_table(rate)
+        self._sos = butterworth(2, HIGHPASS_HZ, "highpass", RATE)
+        self._ring = Ring(round((WINDOW_S + 2 * _MIRROR_S) * RATE), leads, 0.0)
+        self._state: Floats | None = None
+        self.end = 0
+        """The index of the row after the last."""
+
+    def update(self, window: Window) -> Floats:
+        """Returns all rows that are held, valid until the next call."""
+        step, reach = self._rate / RATE, self._table.shape[1] // 2 + 1
+        origin = window.end - len(window.samples)
+        if self._state is None or self.end * step - reach < origin:
+            self._state, self.end = None, math.floor(origin / step - _MIRROR_S * RATE)
+        stop = int(window.end / step + _MIRROR_S * RATE if window.final else (window.end - reach - 1) / step)
+        if stop > self.end:
+            low, high = math.floor(self.end * step) - reach, math.ceil(stop * step) + reach
+            part = bridge(window.samples[max(low - origin, 0) : high - origin])
+            leads = np.array(part.T, order="C")
+            condition.remove_spikes(leads, self._rate)
+            if low < origin or high > window.end:
+                leads = _continued(leads, max(origin - low, 0), max(high - window.end, 0), self._rate)
+            rows = condition.resample(leads, self._table, self.end * step - low, step, stop - self.end)
+            if self._state is None:
+                self._state = steady_state(self._sos, rows[0])
+            run_sections(self._sos, rows, self._state, False)
+            self._ring.write(rows)
+            self.end = stop
+        held = self._ring.newest()
+        return held[-min(self._ring.count, len(held)) :]
+
+
+def _continued(leads: Floats, before: int, after: int, rate: float) -> Floats:
+    """Padded with each end's level and mains, since mains that stopped short would pass the low-pass as a pulse."""
+    size = min(round(0.1 * rate), leads.shape[1])
+
+    def beyond(edge: Floats, count: int) -> Floats:
+        phase = 2 * np.pi * np.arange(-size, count)[:, None] / rate * np.array([50, 60])
+        waves = np.hstack([np.sin(phase), np.cos(phase)])
+        steps = np.linalg.lstsq(np.diff(waves[:size], axis=0), np.diff(edge.T, axis=0), rcond=1e-3)[0]
+        return np.asarray(edge[:, -1:] + ((waves[size:] - waves[size - 1]) @ steps).T)
+
+    return np.hstack([beyond(leads[:, :size][:, ::-1], before)[:, ::-1], leads, beyond(leads[:, -size:], after)])

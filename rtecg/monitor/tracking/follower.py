@@ -1,0 +1,129 @@
+"""Follows one heart from hop to hop: finds its next beats, and learns its shapes and rhythm from them."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtecg.dsp import sequence, shapes
+from rtecg.dsp.condition import RATE
+from rtecg.dsp.kernel import Floats
+
+from .audition import Claim, is_heart_shaped
+from .novelty import Novelty
+from .scene import RIGHT, Scene
+from .templates import Bank, Template
+
+_HOPELESS = -4.0
+_NOVEL_SHARE = 0.05
+_LONGEST_INTERVAL_S = 3.0
+_PROOF_BEATS = 5
+_SAME_SHAPE = 0.8
+_VISIBLE = 60.0
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A likely beat."""
+
+    time: float
+    row: int
+    """In the scene."""
+    template: Template | None
+    evidence: float
+    chance: float
+    """With the rhythm taken into account."""
+    proof: float
+    """The best evidence for it from a proven template."""
+    differs: bool
+
+
+@dataclass(frozen=True)
+class Outlook:
+    sightings: list[Sighting]
+    unplaced: Floats
+    """Rows of time and probability, for the candidates that belong to no sighting."""
+    blind: bool
+    """The noise could hide this heart's beats."""
+
+
+class Follower:
+    def __init__(self) -> None:
+        self.bank = Bank()
+        self.last = -np.inf
+        """The time of the last beat that was taken."""
+        self._intervals: deque[float] = deque(maxlen=24)
+        self._taken: deque[float] = deque(maxlen=40)
+        self._expected: list[float] = []
+        self._novel_share = _NOVEL_SHARE
+
+    def adopt(self, claim: Claim, scene: Scene) -> None:
+        """The claim's shape joins the bank. Other shapes stay, in case it is wrong."""
+        times = (scene.origin + claim.centres) / RATE
+        shape = scene.whitened(claim.template.cut)
+        for old in list(self.bank.templates):
+            other = scene.whitened(old.cut)
+            if (shape * other).sum() > _SAME_SHAPE * np.linalg.norm(shape) * np.linalg.norm(other):
+                claim.template.use += old.use
+                self.bank.templates.remove(old)
+        self.bank.insert(claim.template)
+        if times[-1] - self.last > _LONGEST_INTERVAL_S:
+            self._intervals.extend(np.minimum(np.diff(times), _LONGEST_INTERVAL_S))
+            self._expected = times.tolist()
+
+    def look(self, scene: Scene, oldest: float) -> Outlook:
+        """The beats from `oldest` to the end of the scene."""
+        templates, shares = self.bank.templates, self.bank.shares
+        start = round(oldest * RATE) - scene.origin - 40
+        whitened = [scene.whitened(template.cut) for template in templates]
+        usual = whitened[int(shares.argmax())]
+        floor = scene.floor(usual)
+        known = np.rint(np.array([*self._taken, *self._expected]) * RATE).astype(np.int64) - scene.origin
+        novelty = Novelty(scene, [template.cut for template in templates], shares, known, len(scene.raw) - 420)
+        found = [*scene.search(whitened, floor, start), novelty.search(start)]
+        kinds = np.repeat(np.arange(len(found)), [len(positions) for positions, _ in found])
+        positions, evidence = (np.concatenate(part) for part in zip(*found, strict=True))
+        offsets = np.array([*(shapes.r_wave(scene.own(template.cut)) for template in templates), 0.0])
+        times = (scene.origin + positions + offsets[kinds]) / RATE
+        weighted = evidence + np.log([*shares, 7 * self._novel_share])[kinds]
+        kept = np.flatnonzero((weighted > _HOPELESS) & (times > max(self.last + sequence.REFRACTORY_S, oldest - 0.2)))
+        kept = kept[np.argsort(times[kept])]
+        times, positions, kinds, evidence, weighted = (a[kept] for a in (times, positions, kinds, evidence, weighted))
+        prior = sequence.interval_prior(np.array(self._intervals))
+        end = (scene.origin + len(scene.raw) - RIGHT) / RATE
+        posterior = sequence.posteriors(times, weighted, prior, self.last, end)
+        taken, chances = sequence.likely_beats(times, weighted, posterior)
+        near = np.abs(times[taken, None] - times) < sequence.SAME_BEAT_S
+        proofs = np.where(near & np.array([*(t.proven for t in templates), False])[kinds], evidence, 0.0)
+        sightings = []
+        for i, chance, proof in zip(taken.tolist(), chances.tolist(), proofs, strict=True):
+            row, novel = round(positions[i]), kinds[i] == len(templates)
+            differs = novel or novelty.differs(row, kinds[i])
+            template = None if novel else templates[kinds[i]]
+            time = float(times[i])
+            if novel:
+                time += shapes.r_wave(shapes.cuts(scene.leads, np.array([row]))[0]) / RATE
+            row = novelty.centre(row) if differs else row
+            sightings.append(Sighting(time, row, template, float(evidence[i]), chance, float(proof.max()), differs))
+        self._expected = [sighting.time for sighting in sightings]
+        unplaced = np.column_stack([times, posterior])[~near.any(axis=0)]
+        return Outlook(sightings, unplaced, scene.visibility(usual, floor, 3) < _VISIBLE)
+
+    def take(self, sighting: Sighting, scene: Scene, whole: bool, vouched: bool) -> None:
+        """Learn from a beat that is emitted. `whole`: no beat was missed before it. `vouched`: a heart is there."""
+        if whole and sighting.time - self.last < _LONGEST_INTERVAL_S:
+            self._intervals.append(sighting.time - self.last)
+        self.last = sighting.time
+        self._taken.append(sighting.time)
+        if sighting.chance < 0.9:
+            return
+        self.bank.age()
+        self._novel_share += 0.05 * (_NOVEL_SHARE + 0.5 * (sighting.template is None) - self._novel_share)
+        cut, template = shapes.cuts(scene.raw, np.array([sighting.row]))[0], sighting.template
+        if sighting.differs or template is None:
+            if sighting.evidence > 4:
+                self.bank.insert(Template(cut))
+        elif vouched or not template.proven:
+            template.add(cut, scene.usable)
+            if vouched and not template.proven and template.count % _PROOF_BEATS == 0:
+                template.proven = is_heart_shaped(scene.own(template.cut), self._intervals[-1] * RATE)

@@ -1,0 +1,99 @@
+"""One hop's signal with its noise made white, in which templates are looked for."""
+
+from functools import cached_property
+
+import numpy as np
+
+from rtecg.dsp import matching
+from rtecg.dsp.condition import RATE
+from rtecg.dsp.filters import butterworth, zero_phase
+from rtecg.dsp.kernel import Floats, Ints
+from rtecg.dsp.peaks import local_maxima
+from rtecg.dsp.shapes import BEFORE
+
+ORDER = 3
+LEFT, RIGHT = 19, 28
+"""Rows of a template that are matched, before its centre and from it on."""
+_FIT_S = 5
+_RIDGE = 1e-3
+_TEMPLATE_ERROR = 0.02  # of its power on each lead
+_BAND = np.vstack([butterworth(2, 5.0, "highpass", RATE), butterworth(2, 25.0, "lowpass", RATE)])
+
+
+class Scene:
+    """Each lead is predicted from the last 30 ms of all leads, and what cannot be predicted is kept.
+
+    Positions count rows from the start of `raw`, which is row `origin` of the stream.
+    """
+
+    def __init__(self, raw: Floats, origin: int, usable: Ints, fit_s: int = _FIT_S) -> None:
+        self.raw, self.origin, self.usable = raw, origin, usable
+        leads = raw[:, usable]
+        slopes = leads[2:] - leads[:-2]
+        self.scale = np.sqrt(np.einsum("tc,tc->c", slopes, slopes) / len(slopes)) / 2 + 1e-150
+        self.leads = np.ascontiguousarray(leads / self.scale)
+        self._filter = _whitening(self.leads[-fit_s * RATE :])
+        self.white = np.zeros_like(self.leads)
+        np.matmul(matching.past_rows(self.leads, ORDER, 1), self._filter, out=self.white[2 * ORDER :])
+        self._sums = matching.scatter_sums(self.white)
+
+    @cached_property
+    def band(self) -> Floats:
+        """The leads from 5 to 25 Hz, where every kind of QRS complex has power."""
+        return zero_phase(_BAND, self.leads, 40)
+
+    @cached_property
+    def balanced(self) -> Floats:
+        """The whitened leads, also made white across leads at each moment."""
+        return matching.balance(self.white, self._sums)
+
+    def own(self, cut: Floats) -> Floats:
+        """A cut of all leads, as `leads` would hold it."""
+        return np.ascontiguousarray(cut[:, self.usable] / self.scale)
+
+    def in_band(self, cut: Floats) -> Floats:
+        return zero_phase(_BAND, self.own(cut), 20)[BEFORE - LEFT : BEFORE + RIGHT]
+
+    def whitened(self, cut: Floats) -> Floats:
+        part = self.own(cut[BEFORE - LEFT - 2 * ORDER : BEFORE + RIGHT])
+        return np.asarray(matching.past_rows(part, ORDER, 2) @ self._filter)
+
+    def floor(self, shape: Floats) -> Floats:
+        return np.asarray(_TEMPLATE_ERROR * (shape**2).mean(axis=0) + 1e-6)
+
+    def search(self, shapes: list[Floats], floor: Floats, start: int) -> list[tuple[Floats, Floats]]:
+        """For each whitened shape, the positions from `start` on where it may lie, and the evidence for each."""
+        first = max(start - LEFT - 8, 0) // 2 * 2
+        weighed = matching.weigh(self.white[first:], self._sums[first // 2 :], floor)
+        found = []
+        for shape in shapes:
+            fit = matching.correlate(weighed, shape)
+            peaks = local_maxima(fit, 8)
+            peaks = peaks[fit[peaks] > 0.8 * np.sqrt(fit @ fit / len(fit))]
+            centres = first + LEFT + peaks
+            found.append((first + LEFT + matching.vertex(fit, peaks), self.evidence(shape, centres, floor)))
+        return found
+
+    def visibility(self, shape: Floats, floor: Floats, seconds: int) -> float:
+        """The shape's energy in units of the noise of the last `seconds`."""
+        recent = self.white[-seconds * RATE :]
+        noise = recent.T @ recent / len(recent) + np.diag(floor)
+        return float(np.trace(np.linalg.solve(noise, shape.T @ shape)))
+
+    def evidence(self, shape: Floats, centres: Ints, floor: Floats) -> Floats:
+        return matching.evidence(self.white, self._sums, shape, centres - LEFT, floor)
+
+
+def _whitening(leads: Floats) -> Floats:
+    """A vector autoregression. Loud moments count for less, so that beats and artefacts do not shape it."""
+    count = leads.shape[1]
+    rows = matching.past_rows(leads, ORDER, 2)
+    power = (rows[:, :count] - rows[:, count : 2 * count]) ** 2
+    loudness = np.convolve(power @ (1 / (_middle(power) + 1e-3)), np.ones(9), "same")
+    weights = 1 / np.maximum(loudness, _middle(loudness) + 1e-9)
+    covariance = (rows.T * (weights / weights.sum())) @ rows + _RIDGE * np.eye(rows.shape[1])
+    return np.vstack([np.eye(count), -np.linalg.solve(covariance[count:, count:], covariance[count:, :count])])
+
+
+def _middle(values: Floats) -> Floats:
+    return np.asarray(np.partition(values[::3], len(values) // 6, axis=0)[len(values) // 6])
