@@ -43,6 +43,12 @@ def test_seven_leads_give_77_components_and_a_dependent_lead_cuts_the_rank():
     assert separate(leads, 500).signals.shape[1] == 66
 
 
+@pytest.mark.parametrize(("order", "kind"), [(2, "highpass"), (4, "lowpass"), (5, "lowpass"), (5, "highpass")])
+def test_filter_design_agrees_with_scipy(order, kind):
+    ours, theirs = filters.butterworth(order, 8.0, kind, 360.0), signal.butter(order, 8, kind, fs=360, output="sos")
+    assert np.allclose(signal.sosfreqz(ours)[1], signal.sosfreqz(theirs)[1])
+
+
 def test_filters_agree_with_scipy():
     x = np.random.default_rng(0).normal(size=(4000, 3))
     sos = filters.butterworth(5, 40.0, "lowpass", 500.0)

@@ -3,15 +3,24 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, signal
 
 from .kernel import Floats, kernel
 
 
 @lru_cache(maxsize=64)
 def butterworth(order: int, cutoff_hz: float, kind: str, rate: float) -> Floats:
-    """Second-order sections of a `lowpass` or `highpass` filter."""
-    return np.asarray(signal.butter(order, cutoff_hz, kind, fs=rate, output="sos"))
+    """Second-order sections of a `lowpass` or `highpass` filter, by the bilinear transform.
+
+    SciPy has this, but importing scipy.signal would add a third to the daemon's memory.
+    """
+    k, sign = np.tan(np.pi * cutoff_hz / rate), 1 if kind == "lowpass" else -1
+    gain = k if kind == "lowpass" else 1.0
+    rows = [[gain, sign * gain, 0, k + 1, k - 1, 0]] * (order % 2)
+    for damping in 2 * np.sin(np.pi * (np.arange(order // 2) + 0.5) / order):
+        poles = [k * k + damping * k + 1, 2 * (k * k - 1), k * k - damping * k + 1]
+        rows.append([gain**2, 2 * sign * gain**2, gain**2, *poles])
+    sos = np.array(rows)
+    return np.asarray(sos / sos[:, 3:4])
 
 
 @kernel
@@ -61,6 +70,8 @@ def zero_phase(sos: Floats, x: Floats, pad: int) -> Floats:
 
 def envelope(x: Floats) -> Floats:
     """Magnitude of the analytic signal."""
+    from scipy import fft
+
     size = fft.next_fast_len(len(x), real=True)
     spectrum = fft.rfft(x, size, axis=0)
     spectrum *= -1j

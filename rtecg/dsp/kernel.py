@@ -22,3 +22,18 @@ def kernel(function: _F) -> _F:
         return cast(_F, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         return cast(_F, numba.njit(**_OPTIONS)(function))
+
+
+@kernel
+def quantile(values: Floats, share: float) -> float:
+    """For kernels, on a few dozen values. numba's own sorts each take seconds and tens of megabytes to compile."""
+    ordered = np.empty(len(values))
+    for i in range(len(values)):
+        j = i
+        while j and ordered[j - 1] > values[i]:
+            ordered[j] = ordered[j - 1]
+            j -= 1
+        ordered[j] = values[i]
+    position = share * (len(values) - 1)
+    below = int(position)
+    return float(ordered[below] + (position - below) * (ordered[min(below + 1, len(values) - 1)] - ordered[below]))

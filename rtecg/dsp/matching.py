@@ -142,24 +142,40 @@ def correlate(weighed: Floats, shape: Floats) -> Floats:
 
 
 @kernel
+def _products(x: Floats, y: Floats, out: Floats) -> None:
+    for a in range(len(x)):
+        for b in range(len(y)):
+            total = 0.0
+            for k in range(x.shape[1]):
+                total += x[a, k] * y[b, k]
+            out[a, b] = total
+
+
+@kernel
 def evidence(u: Floats, sums: Floats, shape: Floats, starts: Ints, floor: Floats) -> Floats:
     """The log likelihood ratio of "this beat is here" to "no beat is here", at each start.
 
     `floor` is noise that is assumed on each lead at the least. It stands for a template's own errors.
     """
     leads, length = u.shape[1], len(shape)
-    own, rows = shape.T @ shape, _PRIOR_ROWS + length
-    room = np.zeros((5, leads, leads))
-    without, cross, factor, work, inverse = room[0], room[1], room[2], room[3], room[4]
+    rows, room = _PRIOR_ROWS + length, np.zeros((6, leads, leads))
+    own, without, cross, factor, work, inverse = room[0], room[1], room[2], room[3], room[4], room[5]
+    part, turned = np.empty((leads, length)), np.empty((leads, length))
+    for a in range(leads):
+        for k in range(length):
+            turned[a, k] = shape[k, a]
+    _products(turned, turned, own)
     out = np.empty(len(starts))
     for i in range(len(starts)):
         first = starts[i] // 2
         last = min(first + length, len(sums) - 1)
         low, high = max(0, first - _SURROUNDINGS), min(len(sums) - 1, last + _SURROUNDINGS)
         share = _PRIOR_ROWS / max(1, high - last + first - low)
-        part = np.ascontiguousarray(u[starts[i] : starts[i] + 2 * length - 1 : 2])
-        np.dot(part.T, part, without)
-        np.dot(part.T, shape, cross)
+        for a in range(leads):
+            for k in range(length):
+                part[a, k] = u[starts[i] + 2 * k, a]
+        _products(part, part, without)
+        _products(part, turned, cross)
         for a in range(leads):
             for b in range(a + 1):
                 around = share * (sums[high, a, b] - sums[last, a, b] + sums[first, a, b] - sums[low, a, b])

@@ -8,7 +8,7 @@ and these signals are amplitudes, so it is higher here.
 import numpy as np
 
 from .filters import butterworth, envelope, hamming_taps, smooth, standardise, zero_phase
-from .kernel import Floats, Ints, kernel
+from .kernel import Floats, Ints, kernel, quantile
 
 BEAT_REFRACTORY_S = 0.3
 CODE_REFRACTORY_S = 0.05
@@ -55,10 +55,10 @@ def detect_peaks(x: Floats, rate: float, refractory_s: float) -> Ints:
     """Indices of the peaks of one signal: local maxima, judged one after another against two running levels."""
     candidates = local_maxima(x, int(refractory_s * rate))
     span = int(2 * rate)
-    tops = np.empty(max(1, round(len(x) / span)))
-    for i in range(len(tops)):
-        tops[i] = x[i * span : (i + 1) * span].max()
-    peak_level, noise_level = np.median(tops), 0.0
+    tops = np.full(max(1, round(len(x) / span)), -np.inf)
+    for t in range(min(len(x), len(tops) * span)):
+        tops[t // span] = max(tops[t // span], x[t])
+    peak_level, noise_level = quantile(tops, 0.5), 0.0
     peaks = np.empty(len(candidates), np.int64)
     count, last, interval = 0, -1, rate
     for i in range(len(candidates) + 1):

@@ -6,10 +6,10 @@ All but `rcode2016` are from Wedekind et al. 2018, sections III-B and III-C.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft, stats
+from numpy import fft
 
 from . import rcode as code
-from .filters import butterworth, hamming_taps, smooth, zero_phase
+from .filters import butterworth, hamming_taps, smooth, standardise, zero_phase
 from .kernel import Floats, Ints
 from .separation import Components
 
@@ -93,7 +93,8 @@ def cascsel(components: Components) -> int:
     slopes = np.diff(zero_phase(sos, x[:, left], round(rate)), axis=0, prepend=np.float32(0))
     power = np.abs(fft.rfft(smooth(np.ascontiguousarray(slopes**2), hamming_taps(0.15, rate)), axis=0)) ** 2
     ratio = band(power, 5, 30).sum(axis=0) / band(power, 0.5, 5).sum(axis=0)
-    return int(left[_best((ratio > np.median(ratio)).astype(float), -stats.entropy(band(power, 0.5, 5)))])
+    shares = band(power, 0.5, 5) / band(power, 0.5, 5).sum(axis=0)
+    return int(left[_best((ratio > np.median(ratio)).astype(float), (shares * np.log(shares)).sum(axis=0))])
 
 
 def peaks_2016(spikes: Floats) -> Ints:
@@ -114,7 +115,7 @@ def rcode2016(components: Components) -> int:
     trains = (peaks_2016(row) / components.rate for row in np.ascontiguousarray(components.spikes.T))
     distances = np.array([code.hamming_distance(code.sparse_code(code.zero_runs(t, duration))) for t in trains])
     tied = np.flatnonzero(distances == distances.min())
-    return int(tied[np.nan_to_num(stats.kurtosis(np.diff(components.rows[tied]), axis=1)).argmax()])
+    return int(tied[(standardise(np.diff(components.rows[tied]).T) ** 4).mean(axis=0).argmax()])
 
 
 def _best(smallest: Floats, then_largest: Floats) -> int:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import signal
 
 from . import ica, peaks, rcode
 from .filters import standardise
@@ -65,6 +64,8 @@ def separate(window: Floats, rate: float, seed: int = 0) -> Components:
     leads = standardise(np.asarray(window, dtype=np.float64))
     factor = max(1, round(rate / _PAPER_RATE))
     if factor > 1:
+        from scipy import signal
+
         leads, rate = signal.resample_poly(leads, 1, factor, axis=0, padtype="line"), rate / factor
     lagged = ica.add_lags(np.ascontiguousarray(leads), LAGS)
     lagged -= lagged.mean(axis=0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .kernel import Floats, Ints, kernel
+from .kernel import Floats, Ints, kernel, quantile
 
 REFRACTORY_S = 0.2
 SAME_BEAT_S = 0.1
@@ -14,17 +14,20 @@ _BROAD_SHARE = 0.15
 _MOST_EVIDENCE = 14.0
 
 
-@kernel
 def interval_prior(intervals: Floats) -> Floats:
     """The chance of the next beat at a candidate, by its distance from the last.
 
     A narrow peak at each recent interval, the newer the higher, serves bigeminy and fibrillation as well
     as sinus rhythm. A broad one around their median leaves room for any new rate.
     """
-    centres = np.log(intervals)
-    weights = 0.9 ** np.arange(len(intervals) - 1.0, -1.0, -1.0)
-    weights *= (1 - _BROAD_SHARE) / weights.sum() / _NARROW
-    middle = np.median(centres[-9:])
+    centres = np.log(np.maximum(intervals, REFRACTORY_S))
+    weights = 0.9 ** np.arange(len(intervals))[::-1]
+    return _prior(centres, weights * (1 - _BROAD_SHARE) / weights.sum() / _NARROW)
+
+
+@kernel
+def _prior(centres: Floats, weights: Floats) -> Floats:
+    middle = min(quantile(centres[-9:], 0.5), np.log(0.8))  # Long intervals may be two short ones.
     prior = np.zeros(_LONGEST_S * _STEPS + 1)
     for i in range(int(REFRACTORY_S * _STEPS), len(prior)):
         interval = i / _STEPS
@@ -44,16 +47,19 @@ def _student(z: float) -> float:
     return float(0.375 / (base * base * np.sqrt(base)))
 
 
-@kernel
 def posteriors(times: Floats, evidence: Floats, prior: Floats, last: float, end: float) -> Floats:
     """The probability that each candidate is a beat, over all trains from the beat at `last` to `end`.
 
     `times` ascend. `last` may be minus infinity. This is the forward-backward algorithm. The evidence
     is capped, so that no candidate overrules every rhythm, and 10 s of beats stay within float64.
     """
-    n, top = len(times), len(prior) - 1
     beyond = np.cumsum(prior[::-1])[::-1] / (_STEPS * _RESOLUTION_S) + 0.002
-    odds = np.exp(np.minimum(np.maximum(evidence, -30.0), _MOST_EVIDENCE))
+    return _forward_backward(times, np.exp(np.clip(evidence, -30, _MOST_EVIDENCE)), prior, beyond, last, end)
+
+
+@kernel
+def _forward_backward(times: Floats, odds: Floats, prior: Floats, beyond: Floats, last: float, end: float) -> Floats:
+    n, top = len(times), len(prior) - 1
     forward, backward = np.empty(n), np.empty(n)
     for i in range(n):
         total = prior[int(min(top, (times[i] - last) * _STEPS + 0.5))]
@@ -67,24 +73,31 @@ def posteriors(times: Floats, evidence: Floats, prior: Floats, last: float, end:
         for j in range(i + 1, n):
             total += prior[min(top, int((times[j] - times[i]) * _STEPS + 0.5))] * odds[j] * backward[j]
         backward[i] = total
-    return np.asarray(forward * backward / whole)
+    for i in range(n):
+        forward[i] *= backward[i] / whole
+    return forward
+
+
+def likely_beats(times: Floats, evidence: Floats, posterior: Floats) -> tuple[Ints, Floats]:
+    """Candidates that, together with their near neighbours, are more likely a beat than not; and how likely."""
+    chances = _chances(times, evidence, posterior, np.argsort(-posterior))
+    return np.flatnonzero(chances), chances[chances > 0]
 
 
 @kernel
-def likely_beats(times: Floats, evidence: Floats, posterior: Floats) -> tuple[Ints, Floats]:
-    """Candidates that, together with their near neighbours, are more likely a beat than not; and how likely."""
-    taken, chances = np.zeros(len(times), np.bool_), np.zeros(len(times))
-    for i in np.argsort(-posterior):
+def _chances(times: Floats, evidence: Floats, posterior: Floats, order: Ints) -> Floats:
+    chances = np.zeros(len(times))
+    for i in order:
         if posterior[i] < 0.02:
             break
         best, chance, clash = i, 0.0, False
         for j in range(len(times)):
             distance = abs(times[j] - times[i])
-            clash |= taken[j] and distance < REFRACTORY_S
+            clash |= chances[j] > 0 and distance < REFRACTORY_S
             if distance < SAME_BEAT_S:
                 chance += posterior[j]
                 if evidence[j] > max(evidence[best], _MOST_EVIDENCE):  # The cap hid which fits best.
                     best = j
         if chance > 0.5 and not clash:
-            taken[best], chances[best] = True, min(chance, 1.0)
-    return np.flatnonzero(taken), chances[taken]
+            chances[best] = min(chance, 1.0)
+    return chances

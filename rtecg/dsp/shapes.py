@@ -15,6 +15,8 @@ from .kernel import Floats, Ints
 BEFORE, AFTER = 30, 80
 HIGHPASS_HZ = 1.0
 _QRS = 16  # rows to either side
+_SPIKE = 1.55
+_RINGING = 0.65  # cycles in which it falls by a factor of e
 _MARGIN = 20
 _LEAST_DECAY = np.log(0.025)
 _GRID = np.array(
@@ -46,24 +48,44 @@ def sharpness(cut: Floats) -> float:
     return float(np.sqrt(((slopes[2:] - slopes[:-2]) ** 2).sum() / ((slopes**2).sum() + 1e-300)))
 
 
-def unlike_knock(cut: Floats, rows: int = BEFORE + AFTER) -> float:
-    """The share of the first `rows` that the best damped oscillation, or decaying step, leaves unexplained.
+def is_heart_shaped(cut: Floats, interval: float, strict: bool = True) -> bool:
+    """False for a spike, a step or a knock. `interval` is in rows; what the next beat reaches is left out.
 
-    A knock leaves only noise. A heartbeat has a rounded onset and a T wave, and seldom leaves under 5%.
-    The share is taken of the slopes and of the levels, and the larger counts.
+    A wide ventricular beat can pass for a dull knock. Unless `strict`, only a knock that rings counts as one.
     """
-    cut = cut[:rows]
+    if sharpness(cut) > _SPIKE or is_step(cut):
+        return False
+    return not _is_knock(cut[: BEFORE + int(np.clip((interval - 20) // 20 * 20, 20, AFTER))], strict)
+
+
+def is_step(cut: Floats) -> bool:
+    """Sharp, and without a stroke back that is at least a third as steep, on the largest leads."""
+    slopes = (cut[2:] - cut[:-2])[BEFORE - 20 : BEFORE + 20]
+    up, down = slopes.max(axis=0), -slopes.min(axis=0)
+    larger = np.maximum(up, down) / (np.abs(slopes).max() + 1e-300)
+    back = larger**4 @ (np.minimum(up, down) / (np.maximum(up, down) + 1e-300))
+    return bool(back < 0.35 * (larger**4).sum() and sharpness(cut) > 1.05)
+
+
+def _is_knock(cut: Floats, strict: bool) -> bool:
+    """Whether one damped oscillation, or decaying step, explains both the slopes and the levels.
+
+    A heartbeat has a rounded onset and a T wave, and so leaves 4% or more unexplained. It does not ring,
+    so a fit that does ring may leave much more.
+    """
+    rows = len(cut)
     centre, step = _GRID[_explained(_coarse_slopes(rows), _slopes(cut)).argmax()], np.array([0.8, 0.3, 0.6])
     for _ in range(4):
         near = centre + step * _STEPS
         waves = _knocks(near)[:, :rows]
         by_slope = _explained(_orthonormal(_slopes(waves)), _slopes(cut))
-        if by_slope.max() < 0.8:
-            return float(1 - by_slope.max())
         centre, step = near[by_slope.argmax()], 0.6 * step
+        rings = centre[0] * np.exp(centre[1]) > _RINGING and np.exp(centre[1]) > 0.05 and centre[0] > 6.5
+        if by_slope.max() < (0.6 if rings else 0.85 if strict else 1):
+            return False
     best = waves[by_slope.argmax()][None]
     level = _explained(_orthonormal(best - best.mean(axis=1, keepdims=True)), cut - cut.mean(axis=0))[0]
-    return float(1 - min(by_slope.max(), level))
+    return bool(by_slope.max() > 0.8 if rings else min(by_slope.max(), level) > 0.96)
 
 
 def _slopes(x: Floats) -> Floats:
@@ -74,7 +96,9 @@ def _orthonormal(pairs: Floats) -> Floats:
     first, second = pairs[..., 0], pairs[..., 1]
     first = first / np.linalg.norm(first, axis=1, keepdims=True)
     second = second - first * (first * second).sum(axis=1, keepdims=True)
-    return np.stack([first, second / (np.linalg.norm(second, axis=1, keepdims=True) + 1e-12)], axis=1).astype(np.float32)
+    return np.stack([first, second / (np.linalg.norm(second, axis=1, keepdims=True) + 1e-12)], axis=1).astype(
+        np.float32
+    )
 
 
 def _explained(bases: Floats, x: Floats) -> Floats:

@@ -179,7 +179,15 @@ class Monitor:
                 self._stitcher.interrupt(oldest, self._now - WINDOW_S + GUARD_S)
         self._analysed_at = self._hop
         usable = np.array(states) == ("ok" if "ok" in states else "railed")
-        window = Window(self._ring.newest(), self._ring.count, usable, self._stitcher.emitted, oldest, self._now - guard, self._flushed)
+        window = Window(
+            self._ring.newest(),
+            self._ring.count,
+            usable,
+            self._stitcher.emitted,
+            oldest,
+            self._now - guard,
+            self._flushed,
+        )
         self._finding = self._method.analyse(window)
         beats = self._stitcher.take(self._finding, oldest, self._now - guard)
         for beat in beats:

@@ -12,9 +12,7 @@ from .scene import LEFT, RIGHT, Scene
 from .templates import Template, lead_weights
 
 _FEWEST = 4
-_NOISE_MERIT = 4.5
-_SPIKE = 1.55
-_KNOCK = 0.04
+_NOISE_EVIDENCE = 8.2
 _WAVE_REACH = 80  # rows from a P or T wave to its QRS complex
 
 
@@ -27,7 +25,16 @@ class Claim:
 
 
 def audition(scene: Scene, trains: list[Ints]) -> Claim | None:
-    _, centres = max((_alike(scene, train) for train in trains), key=lambda pair: pair[0])
+    """Tries the train whose beats are most alike; and if those are knocks, the best one that lies elsewhere."""
+    groups = [centres for _, centres in sorted((_alike(scene, train) for train in trains), key=lambda pair: -pair[0])]
+    claim = _claim(scene, groups[0])
+    if claim and claim.merit == -np.inf:
+        elsewhere = (g for g in groups[1:] if len(g) and np.median(np.abs(g[:, None] - claim.centres).min(axis=1)) > 24)
+        return _claim(scene, next(elsewhere, groups[0][:0]))
+    return claim
+
+
+def _claim(scene: Scene, centres: Ints) -> Claim | None:
     if len(centres) < _FEWEST - 1:
         return None
     centres = _on_qrs(scene, centres)
@@ -49,26 +56,29 @@ def audition(scene: Scene, trains: list[Ints]) -> Claim | None:
     others = mean + (mean - cuts) * (weights / (1 - weights + 1e-9))[:, None]
     own = [scene.evidence(scene.whitened(other), centres[i : i + 1], floor)[0] for i, other in enumerate(others)]
     merit = _merit(scene, mean, centres, np.array(own))
+    if merit > -1 and all(shapes.is_step(scene.own(cut)) for cut in cuts[1:3]):  # Steps up and down average to a pulse.
+        merit = -np.inf
     return Claim(Template(mean, len(centres), len(centres), proven=True), centres, merit)
 
 
 def _merit(scene: Scene, mean: Floats, centres: Ints, evidence: Floats) -> float:
-    """Motion can repeat itself too. But it is blunter than a QRS complex, it comes and goes, and it repeats
-    less well the more leads it must agree on. The weights are those of a logistic regression, rounded.
-    """
-    edges = np.concatenate([[0], centres[evidence > 3], [len(scene.raw)]])
-    silence = np.diff(edges).max() / RATE
-    merit = np.log(max(np.median(evidence), 0.1)) + 1.5 * min(shapes.sharpness(scene.own(mean)), 1.15)
-    merit += 0.5 * np.log(min(len(scene.usable), 7)) - 0.2 * max(silence, 1.5) - _NOISE_MERIT
-    if merit > -1 and not is_heart_shaped(scene.own(mean), float(np.median(np.diff(centres)))):
+    """The weights here and in `distinctness` are those of a logistic regression against noise, rounded."""
+    silence = np.diff(np.concatenate([[0], centres[evidence > 3], [len(scene.raw)]])).max() / RATE
+    # At high rates the neighbours of a beat count as its noise.
+    crowding = 0.7 * np.log(max(np.count_nonzero(evidence > 10) / 12, 1))
+    merit = np.log(max(float(np.median(evidence)), 0.1) / _NOISE_EVIDENCE) + distinctness(scene.own(mean))
+    merit += crowding - 0.2 * max(silence - 1.5, 0)
+    if merit > -1 and not shapes.is_heart_shaped(scene.own(mean), float(np.median(np.diff(centres)))):
         return -np.inf
     return float(merit)
 
 
-def is_heart_shaped(cut: Floats, interval: float) -> bool:
-    """`interval` is in rows; what the next beat reaches is left out."""
-    rows = shapes.BEFORE + int(np.clip((interval - 20) // 20 * 20, 20, shapes.AFTER))
-    return shapes.sharpness(cut) < _SPIKE and shapes.unlike_knock(cut, rows) > _KNOCK
+def distinctness(cut: Floats) -> float:
+    """How far this shape is from what noise repeats, as the logarithm of a factor on its evidence; at most 0.
+
+    Motion can repeat itself. But it is blunter than a QRS complex, and agrees less well the more leads there are.
+    """
+    return float(1.5 * (np.clip(shapes.sharpness(cut), 0.7, 1.15) - 1.15) + 0.5 * np.log(min(cut.shape[1], 7) / 7))
 
 
 def _inside(scene: Scene, centres: Ints) -> Bools:

@@ -7,9 +7,9 @@ import numpy as np
 
 from rtecg.dsp import sequence, shapes
 from rtecg.dsp.condition import RATE
-from rtecg.dsp.kernel import Floats
+from rtecg.dsp.kernel import Floats, Ints
 
-from .audition import Claim, is_heart_shaped
+from .audition import Claim, distinctness
 from .novelty import Novelty
 from .scene import RIGHT, Scene
 from .templates import Bank, Template
@@ -19,6 +19,7 @@ _NOVEL_SHARE = 0.05
 _LONGEST_INTERVAL_S = 3.0
 _PROOF_BEATS = 5
 _SAME_SHAPE = 0.8
+_CAUTION = 0.5
 _VISIBLE = 60.0
 
 
@@ -42,7 +43,7 @@ class Sighting:
 class Outlook:
     sightings: list[Sighting]
     unplaced: Floats
-    """Rows of time and probability, for the candidates that belong to no sighting."""
+    """Rows of time, probability and evidence, for the candidates that belong to no sighting."""
     blind: bool
     """The noise could hide this heart's beats."""
 
@@ -60,12 +61,9 @@ class Follower:
     def adopt(self, claim: Claim, scene: Scene) -> None:
         """The claim's shape joins the bank. Other shapes stay, in case it is wrong."""
         times = (scene.origin + claim.centres) / RATE
-        shape = scene.whitened(claim.template.cut)
-        for old in list(self.bank.templates):
-            other = scene.whitened(old.cut)
-            if (shape * other).sum() > _SAME_SHAPE * np.linalg.norm(shape) * np.linalg.norm(other):
-                claim.template.use += old.use
-                self.bank.templates.remove(old)
+        for old in self._like(claim.template, scene):
+            claim.template.use += old.use
+            self.bank.templates.remove(old)
         self.bank.insert(claim.template)
         if times[-1] - self.last > _LONGEST_INTERVAL_S:
             self._intervals.extend(np.minimum(np.diff(times), _LONGEST_INTERVAL_S))
@@ -73,13 +71,14 @@ class Follower:
 
     def look(self, scene: Scene, oldest: float) -> Outlook:
         """The beats from `oldest` to the end of the scene."""
+        novelty = self._novelty(scene)
+        if self._learn_twin(scene, novelty.twins()):
+            novelty = self._novelty(scene)
         templates, shares = self.bank.templates, self.bank.shares
         start = round(oldest * RATE) - scene.origin - 40
         whitened = [scene.whitened(template.cut) for template in templates]
         usual = whitened[int(shares.argmax())]
         floor = scene.floor(usual)
-        known = np.rint(np.array([*self._taken, *self._expected]) * RATE).astype(np.int64) - scene.origin
-        novelty = Novelty(scene, [template.cut for template in templates], shares, known, len(scene.raw) - 420)
         found = [*scene.search(whitened, floor, start), novelty.search(start)]
         kinds = np.repeat(np.arange(len(found)), [len(positions) for positions, _ in found])
         positions, evidence = (np.concatenate(part) for part in zip(*found, strict=True))
@@ -88,25 +87,35 @@ class Follower:
         weighted = evidence + np.log([*shares, 7 * self._novel_share])[kinds]
         kept = np.flatnonzero((weighted > _HOPELESS) & (times > max(self.last + sequence.REFRACTORY_S, oldest - 0.2)))
         kept = kept[np.argsort(times[kept])]
-        times, positions, kinds, evidence, weighted = (a[kept] for a in (times, positions, kinds, evidence, weighted))
+        times, positions, kinds = times[kept], positions[kept], kinds[kept]
+        evidence, weighted = evidence[kept], weighted[kept]
         prior = sequence.interval_prior(np.array(self._intervals))
         end = (scene.origin + len(scene.raw) - RIGHT) / RATE
         posterior = sequence.posteriors(times, weighted, prior, self.last, end)
         taken, chances = sequence.likely_beats(times, weighted, posterior)
         near = np.abs(times[taken, None] - times) < sequence.SAME_BEAT_S
-        proofs = np.where(near & np.array([*(t.proven for t in templates), False])[kinds], evidence, 0.0)
+        worth = [t.proven * np.exp(_CAUTION * distinctness(scene.own(t.cut))) for t in templates]
+        proofs = near * evidence * np.array([*worth, 0.0])[kinds]
         sightings = []
         for i, chance, proof in zip(taken.tolist(), chances.tolist(), proofs, strict=True):
             row, novel = round(positions[i]), kinds[i] == len(templates)
-            differs = novel or novelty.differs(row, kinds[i])
-            template = None if novel else templates[kinds[i]]
+            kind = novelty.familiar(row) if novel else int(kinds[i])
+            differs = kind is None or novelty.differs(row, kind)
+            template = None if kind is None else templates[kind]
             time = float(times[i])
             if novel:
-                time += shapes.r_wave(shapes.cuts(scene.leads, np.array([row]))[0]) / RATE
+                cut = shapes.cuts(scene.leads, np.array([row]))[0]
+                if (
+                    differs
+                    and row + shapes.AFTER < len(scene.raw)
+                    and not shapes.is_heart_shaped(cut, 80, strict=False)
+                ):
+                    continue
+                time += shapes.r_wave(cut) / RATE
             row = novelty.centre(row) if differs else row
             sightings.append(Sighting(time, row, template, float(evidence[i]), chance, float(proof.max()), differs))
         self._expected = [sighting.time for sighting in sightings]
-        unplaced = np.column_stack([times, posterior])[~near.any(axis=0)]
+        unplaced = np.column_stack([times, posterior, weighted])[~near.any(axis=0)]
         return Outlook(sightings, unplaced, scene.visibility(usual, floor, 3) < _VISIBLE)
 
     def take(self, sighting: Sighting, scene: Scene, whole: bool, vouched: bool) -> None:
@@ -125,5 +134,36 @@ class Follower:
                 self.bank.insert(Template(cut))
         elif vouched or not template.proven:
             template.add(cut, scene.usable)
-            if vouched and not template.proven and template.count % _PROOF_BEATS == 0:
-                template.proven = is_heart_shaped(scene.own(template.cut), self._intervals[-1] * RATE)
+            if not template.proven and (template.count == 3 or template.count % _PROOF_BEATS == 0):
+                own, interval = scene.own(template.cut), self._intervals[-1] * RATE
+                if not shapes.is_heart_shaped(own, interval, strict=False):
+                    self.bank.discard(template)
+                template.proven = vouched and template.count >= _PROOF_BEATS and shapes.is_heart_shaped(own, interval)
+
+    def _novelty(self, scene: Scene) -> Novelty:
+        times = np.array([*self._taken, *(time for time in self._expected if time > self.last + sequence.REFRACTORY_S)])
+        known = np.rint(times * RATE).astype(np.int64) - scene.origin
+        cuts = [template.cut for template in self.bank.templates]
+        return Novelty(scene, cuts, self.bank.shares, known, len(scene.raw) - 420)
+
+    def _learn_twin(self, scene: Scene, bursts: Ints) -> bool:
+        """Every second beat can be missed for good, since the rhythm that is left looks regular."""
+        if not len(bursts):
+            return False
+        twin = Template(
+            shapes.cuts(scene.raw, bursts).mean(axis=0), len(bursts), max(old.use for old in self.bank.templates)
+        )
+        if self._like(twin, scene) or not shapes.is_heart_shaped(scene.own(twin.cut), 80, strict=False):
+            return False
+        self.bank.insert(twin)
+        known = np.array([*self._taken, *self._expected]) * RATE - scene.origin
+        for burst in bursts:
+            self._intervals += [
+                np.abs(side - burst).min() / RATE for side in (known[known < burst], known[known > burst])
+            ]
+        return True
+
+    def _like(self, template: Template, scene: Scene) -> list[Template]:
+        shape = scene.whitened(template.cut)
+        others = [(old, scene.whitened(old.cut)) for old in self.bank.templates]
+        return [old for old, it in others if 2 * (shape * it).sum() > _SAME_SHAPE * (shape**2 + it**2).sum()]

@@ -9,6 +9,7 @@ import numpy as np
 from rtecg.dsp.condition import RATE
 from rtecg.dsp.kernel import Floats, Ints
 
+from ..choices import WINDOW_S
 from ..method import Finding, Window
 from .audition import audition
 from .conditioner import Conditioner
@@ -23,8 +24,11 @@ _TRUST_FOR_BEATS, _TRUST_FOR_RATE, _MOST_TRUST = 12.0, 20.0, 40.0
 _STRONG = 8.0
 _FRESH_S = 3.0  # A rate needs a strong beat this recently. At 30 bpm the newest can be 2.4 s old.
 _GONE_S, _BLIND_S, _FORGET_S = 4.0, 30.0, 120.0
-_NEAR_MERIT, _ENOUGH_CREDIT = -0.5, 4.0
-_GOOD_QUALITY = 0.6
+_NEAR_MERIT, _ENOUGH_CREDIT = -0.5, 3.0
+_GOOD_QUALITY = 0.5
+_NEAR_MISS, _DOUBT = 5.0, 0.5
+_AVERAGED_S = 8.0
+_TOLERABLE = 1.5  # expected errors among the beats of a rate
 
 
 class TrackingMethod:
@@ -36,7 +40,7 @@ class TrackingMethod:
         self._trust = self._credit = 0.0
         self._strong_at = -math.inf
         self._whole = False
-        self._confidences: deque[tuple[float, float]] = deque(maxlen=32)
+        self._risks: deque[tuple[float, float]] = deque(maxlen=48)  # times, and the chance of an error at each
 
     def analyse(self, window: Window) -> Finding:
         rows, now = self._conditioner.update(window), window.end / self._rate
@@ -45,14 +49,15 @@ class TrackingMethod:
         if now - self._strong_at > _FORGET_S:
             self._follower = None
         first = max(0, min(len(rows) - _SCENE_S * RATE, round((window.oldest - 1) * RATE) - origin))
-        scene = Scene(rows[first:], origin + first, usable)
+        scene = Scene(rows[first:], origin + first, usable) if self._follower else Scene(rows, origin, usable, WINDOW_S)
         outlook = self._follower.look(scene, window.oldest) if self._follower else None
-        if not self._thriving(outlook) and self._audition(Scene(rows, origin, usable, 10), proposals.trains):
-            assert self._follower
-            outlook = self._follower.look(scene, window.oldest)
+        if not self._thriving(outlook):
+            whole = Scene(rows, origin, usable, WINDOW_S) if self._follower else scene
+            if self._audition(whole, proposals.trains) and self._follower:
+                outlook = self._follower.look(scene, window.oldest)
         beats, confidence, doubts = self._emit(outlook, scene, window)
-        recent = [value for time, value in self._confidences if time > now - 6]
-        quality = sum(recent) / len(recent) if recent and now - self._strong_at < _FRESH_S else 0.0
+        errors = sum(risk for time, risk in self._risks if time > now - _AVERAGED_S)
+        quality = 1 / (1 + (errors / _TOLERABLE) ** 2) if now - self._strong_at < _FRESH_S else 0.0
         return Finding(
             state=self._state(outlook, now, quality),
             quality=quality,
@@ -104,15 +109,21 @@ class TrackingMethod:
             self._follower.take(sighting, scene, self._whole, vouched)
             self._whole = True
             beats.append((sighting.time, _confidence(sighting)))
-        self._confidences.extend(beats)
-        times, chances = outlook.unplaced.T
-        due = (times > window.oldest + 0.2) & (times <= window.newest)
-        if chances[due].sum() > 0.5:
-            middle = float(times[due][chances[due].argmax()])
-            doubts.append((middle, middle + 0.001))
+        self._risks.extend((time, 1 - value) for time, value in beats)
+        times, chances, evidence = outlook.unplaced[outlook.unplaced[:, 0] <= window.newest].T
+        due = times > window.oldest + 0.2
+        if due.any():
+            # What looks like a beat, and was turned down only by the rhythm, is a risk too.
+            risks = np.maximum(chances, 1 / (1 + np.exp((_NEAR_MISS - evidence) / 2))) * due
+            middle = float(times[risks.argmax()])
+            self._risks.append((middle, max(chances[due].sum(), risks.max())))
+            if self._risks[-1][1] > _DOUBT:
+                doubts.append((middle, middle + 0.001))
         return np.array([time for time, _ in beats]), np.array([value for _, value in beats]), tuple(sorted(doubts))
 
-    def _state(self, outlook: Outlook | None, now: float, quality: float) -> Literal["ok", "poor_signal", "no_heartbeat"]:
+    def _state(
+        self, outlook: Outlook | None, now: float, quality: float
+    ) -> Literal["ok", "poor_signal", "no_heartbeat"]:
         if not outlook or now - self._strong_at > (_BLIND_S if outlook.blind else _GONE_S):
             return "no_heartbeat"
         return "ok" if quality >= _GOOD_QUALITY and self._trust >= _TRUST_FOR_RATE else "poor_signal"

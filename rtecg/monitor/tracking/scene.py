@@ -71,7 +71,7 @@ class Scene:
             peaks = local_maxima(fit, 8)
             peaks = peaks[fit[peaks] > 0.8 * np.sqrt(fit @ fit / len(fit))]
             centres = first + LEFT + peaks
-            found.append((first + LEFT + matching.vertex(fit, peaks), self.evidence(shape, centres, floor)))
+            found.append((first + LEFT + matching.vertex(fit, peaks), self.evidence(shape, centres, self.floor(shape))))
         return found
 
     def visibility(self, shape: Floats, floor: Floats, seconds: int) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtecg.dsp import ica, matching, rcode
 from rtecg.dsp.condition import RATE
-from rtecg.dsp.kernel import Floats, Ints, kernel
+from rtecg.dsp.kernel import Floats, Ints, kernel, quantile
 from rtecg.dsp.peaks import detect_peaks
 
 _DIMENSIONS = 32
@@ -36,10 +36,11 @@ class Scout:
         scale = np.sqrt(np.einsum("tc,tc->c", slopes, slopes)) + 1e-150
         lagged = matching.past_rows(_levelled(np.ascontiguousarray(slopes / scale)), lags, 1)
         lagged -= np.ones(len(lagged), np.float32) @ lagged / len(lagged)
-        covariance = (lagged.T @ lagged).astype(np.float64) / len(lagged)
+        half = np.ascontiguousarray(lagged[::2])  # Every second row holds all that the band has.
+        covariance = (half.T @ half).astype(np.float64) / len(half)
         root = np.linalg.cholesky(covariance + (1e-4 * covariance.diagonal().mean() + 1e-30) * np.eye(len(covariance)))
         whitener = np.linalg.inv(root).T
-        white = lagged @ whitener.astype(np.float32)
+        white = half @ whitener.astype(np.float32)
         scales = np.tile(scale, lags + 1)[:, None]
         if self._filters is not None and self._usable == usable.tolist():
             start, iterations = root.T @ (self._filters * scales), _WARM
@@ -48,7 +49,7 @@ class Scout:
             start, iterations = np.random.default_rng(0).normal(size=covariance.shape), _COLD
         filters = ica.fastica(white, start, iterations)
         self._filters, self._usable = whitener @ filters / scales, usable.tolist()
-        components = filters.T.astype(np.float32) @ white.T
+        components = (whitener @ filters).T.astype(np.float32) @ lagged.T
         distances, alt_skews, heights = _judge(components)
         ranked = np.lexsort((-alt_skews, distances))
         chosen = dict.fromkeys([*ranked[:_PROPOSALS], *np.argsort(-heights)[:_PROPOSALS]])
@@ -81,10 +82,13 @@ def _judge(components: Floats) -> Floats:
         for value in x:
             cubes += value * value * value
             floor += abs(value) / len(x)
-        if cubes < 0:
-            x *= np.float32(-1)
+        for t in range(len(x) if cubes < 0 else 0):
+            x[t] = -x[t]
         peaks = detect_peaks(x, float(RATE), _REFRACTORY_S)
-        out[0, i] = rcode.hamming_distance(rcode.sparse_code(rcode.zero_runs(peaks / RATE, len(x) / RATE)))
+        times, heights = np.empty(len(peaks)), np.empty(len(peaks))
+        for k in range(len(peaks)):
+            times[k], heights[k] = peaks[k] / RATE, x[peaks[k]]
+        out[0, i] = rcode.hamming_distance(rcode.sparse_code(rcode.zero_runs(times, len(x) / RATE)))
         out[1, i] = rcode.alt_skew(x, peaks, float(RATE))
-        out[2, i] = np.median(x[peaks]) / floor if len(peaks) > 3 else 0.0
+        out[2, i] = quantile(heights, 0.5) / floor if len(peaks) > 3 else 0.0
     return out

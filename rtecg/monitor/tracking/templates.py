@@ -57,6 +57,10 @@ class Bank:
         for template in self.templates:
             template.use = max(template.use * _USE_MEMORY, 0.01)
 
+    def discard(self, template: Template) -> None:
+        if template in self.templates and len(self.templates) > 1:
+            self.templates.remove(template)
+
     def insert(self, template: Template) -> None:
         """In the place of the least used one, where a shape that has come often counts a little for ever."""
         if len(self.templates) == _MOST:
