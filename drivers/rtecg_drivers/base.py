@@ -64,6 +64,8 @@ class Options:
     """Overrides the source's own rate, in Hz."""
     channels: tuple[str, ...] = ()
     """Names or 1-based numbers. Empty means every lead."""
+    stream: str | None = None
+    """Which stream or variable of a file, where it holds several."""
     speed: float = 1.0
     """Pace of a file or simulation against real time; 0 is as fast as the reader takes it."""
     loop: bool = False

@@ -58,7 +58,7 @@ def choose_leads(
     first and the other channels after them, so that a time column does not shift them.
     """
     roles = {i: role_of(name, units[i] if units else "") for i, name in enumerate(names)} | dict(known or {})
-    order = sorted(roles, key=lambda i: roles[i] is not None)
+    order = sorted(roles, key=lambda i: bool(roles[i]))
     ecg = [i for i in order if not roles[i] and names_ecg(f"{names[i]} {kinds[i] if kinds else ''}")]
     for i in order if ecg else ():
         if not roles[i] and i not in ecg and not _STANDARD.fullmatch(names[i].casefold()):

@@ -1,7 +1,7 @@
 """Samples that exist ahead of time, from a file or the simulator, and can be read at any pace."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -31,6 +31,22 @@ class Recording:
         return np.concatenate(parts)
 
 
-def array_blocks(samples: Samples, columns: list[int]) -> Iterator[Block]:
-    for start in range(0, len(samples), BLOCK_SAMPLES):
-        yield Block(np.asarray(samples[start : start + BLOCK_SAMPLES][:, columns], dtype=np.float64))
+def with_gaps(items: Iterable[Block | Gap], shortest: int = 1) -> Iterator[Block | Gap]:
+    """Runs of at least `shortest` rows without any value become gaps, and gaps that touch become one."""
+    lost = 0
+    for item in items:
+        if isinstance(item, Gap):
+            lost += item.count
+            continue
+        missing = np.isnan(item.samples).all(axis=1)
+        edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
+        done = 0
+        for start, stop in [*edges[edges[:, 1] - edges[:, 0] >= shortest].tolist(), (len(item), len(item))]:
+            if start > done:
+                if lost:
+                    yield Gap(lost)
+                yield Block(item.samples[done:start])
+                lost = 0
+            lost, done = lost + stop - start, stop
+    if lost:
+        yield Gap(lost)

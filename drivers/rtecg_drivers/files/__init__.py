@@ -5,32 +5,41 @@ from pathlib import Path
 
 from ..base import Options, SourceError
 from ..recording import Recording
+from .common import MAX_DAYS
 
-_READERS = {".hea": "wfdb_record", ".mat": "matlab"}
+_BY_ENDING = {".hea": "wfdb_record", ".mat": "matlab", ".edf": "edf", ".bdf": "edf", ".xdf": "xdf", ".xdfz": "xdf"}
+_BY_ENDING |= {".npy": "numpy_file", ".npz": "numpy_file"}
+_BY_START = {b"MATLAB": "matlab", b"0       ": "edf", b"\xffBIOSEMI": "edf", b"XDF:": "xdf", b"\x93NUMPY": "numpy_file"}
 
 
 def open_file(name: str, options: Options) -> Recording:
-    path = _locate(name)
+    path, reader = _locate(name)
     # Imported on demand: each format's library costs start-up time and memory.
-    module = importlib.import_module(f".{_READERS.get(path.suffix.lower(), 'text')}", __name__)
-    recording: Recording = module.read(path, options)
+    recording: Recording = importlib.import_module(f".{reader}", __name__).read(path, options)
+    if (recording.info.length or 0) > MAX_DAYS * 86400 * recording.info.rate:
+        raise SourceError(f"{path} claims to span over {MAX_DAYS} days; check its header or its time column")
     return recording
 
 
-def _locate(name: str) -> Path:
+def _locate(name: str) -> tuple[Path, str]:
     path = Path(name)
     try:
         if not path.is_file() and Path(f"{name}.hea").is_file():
             path = Path(f"{name}.hea")
-        elif path.suffix == ".dat" and path.with_suffix(".hea").is_file():
+        elif path.suffix in (".dat", ".mat", ".atr", ".qrs") and path.with_suffix(".hea").is_file():
             path = path.with_suffix(".hea")
         if path.is_dir():
-            raise SourceError(f"{name} is a folder; name a recording inside it")
+            return path, "recorded"
+        if path.exists() and not path.is_file():
+            raise SourceError(f"{name} is not a plain file; save the data to one, or use serial:// for a port")
         with path.open("rb") as file:
-            if not file.read(1):
-                raise SourceError(f"{path} is empty; check that it was saved or copied whole")
+            start = file.read(256)
     except FileNotFoundError:
         raise SourceError(f"{name} does not exist; check the path") from None
     except OSError as error:
         raise SourceError(f"cannot read {name}: {error.strerror}; check the path and its permissions") from None
-    return path
+    if not start:
+        raise SourceError(f"{path} is empty; check that it was saved or copied whole")
+    ending = ".xdfz" if path.name.lower().endswith(".xdf.gz") else path.suffix.lower()
+    marked = (reader for mark, reader in _BY_START.items() if start.startswith(mark) and b"\n" not in start[:100])
+    return path, _BY_ENDING.get(ending) or next(marked, "text")

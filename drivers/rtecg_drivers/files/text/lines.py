@@ -1,0 +1,64 @@
+"""A file's lines, whatever its compression, encoding and line ending."""
+
+import codecs
+import gzip
+import io
+from collections.abc import Iterator
+from pathlib import Path
+
+from ...base import SourceError
+
+MAX_LINE = 1 << 16
+_PIECE = 1 << 18
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _encoding(path: Path, start: bytes) -> str:
+    """Numbers are the same in every legacy code page, so a wrong guess among those can only misspell a name."""
+    if marked := next((name for mark, name in _MARKS if start.startswith(mark)), None):
+        return marked
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > 0.4 * len(start) and min(even, odd) < 0.02 * len(start):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if b"\0" in start[:4096].rstrip(b"\0") or start.startswith(b"PK\3\4"):
+        raise SourceError(
+            f"{path} is not text, nor named as a format that rtecg reads; "
+            "use WFDB (with its .hea), EDF, BDF, XDF, .mat, .npy, .npz or CSV"
+        )
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def batches(path: Path) -> Iterator[tuple[list[str], bool]]:
+    """Lines, a quarter of a megabyte at a time; and whether they are a last line that has no ending."""
+    with path.open("rb") as raw:
+        binary = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+        encoding = _encoding(path, binary.read(MAX_LINE))
+        binary.seek(0)
+        rest = ""
+        with io.TextIOWrapper(binary, encoding, "replace") as text:
+            while piece := text.read(_PIECE):
+                *lines, rest = (rest + piece.replace("\0", "")).split("\n")
+                if max(map(len, [rest, *lines])) > MAX_LINE:
+                    raise SourceError(
+                        f"{path} has a line of over {MAX_LINE} characters; save one sample a row, one lead a column"
+                    )
+                yield lines, False
+        yield [rest], True
+
+
+def first_lines(path: Path) -> list[str]:
+    found: list[str] = []
+    for lines, _ in batches(path):
+        found += lines
+        if len(found) >= 2000:
+            break
+    return found[:3000]
