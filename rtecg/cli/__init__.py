@@ -14,7 +14,7 @@ from typing import NoReturn
 
 from rtecg import __version__
 
-_COMMANDS = ("demo", "run", "replay", "analyze", "watch", "devices", "emulate", "inspect", "evaluate")
+_COMMANDS = ("demo", "run", "replay", "analyze", "watch", "info", "devices", "emulate", "inspect", "evaluate")
 
 
 class _Parser(argparse.ArgumentParser):

@@ -3,12 +3,15 @@
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
 
 from . import flags
 
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("source", metavar="FILE")
+    parser.add_argument("--out", type=Path, help="also write NAME.csv, or WFDB annotations such as NAME.qrs")
     flags.add_input(parser)
     flags.add_method(parser)
 
@@ -17,7 +20,7 @@ def run(arguments: Namespace) -> None:
     settings = flags.settings_from(arguments)
     from tqdm import tqdm
 
-    from rtecg.export import CSV_HEADER, csv_row
+    from rtecg.export import CSV_HEADER, beat_file, csv_row
     from rtecg.monitor.events import Beat, HeartRate
     from rtecg.monitor.monitor import Monitor
     from rtecg.offline import events_of, open_for_analysis
@@ -25,7 +28,6 @@ def run(arguments: Namespace) -> None:
     recording = open_for_analysis(arguments.source, settings.options)
     info = recording.info
     monitor = Monitor(info.rate, len(info.channels), method=settings.method, selector=settings.selector)
-    print(f"Leads {', '.join(map(repr, info.channels))} at {info.rate:.6g} Hz", file=sys.stderr)
     seconds = rated = count = 0
     total_bpm = 0.0
 
@@ -42,8 +44,13 @@ def run(arguments: Namespace) -> None:
                     rated += event.bpm is not None
                     total_bpm += event.bpm or 0.0
 
-    print(CSV_HEADER)
-    for beat in beats():
-        print(csv_row(beat))
+    with ExitStack() as stack:
+        save = arguments.out and stack.enter_context(beat_file(arguments.out, info.rate, Path(arguments.source)))
+        print(f"Leads {', '.join(map(repr, info.channels))} at {info.rate:.6g} Hz", file=sys.stderr)
+        print(CSV_HEADER)
+        for beat in beats():
+            print(csv_row(beat))
+            if save:
+                save(beat)
     rate = f"a heart rate in {rated} s, on average {total_bpm / rated:.1f} bpm" if rated else "no heart rate"
     print(f"{count} beats in {seconds} s; {rate}", file=sys.stderr)

@@ -30,6 +30,7 @@ def need(module: str, extra: str) -> None:
 def add_input(parser: ArgumentParser) -> None:
     parser.add_argument("--rate", metavar="HZ", help="sampling rate, if the source states none or a wrong one")
     parser.add_argument("--channels", metavar="LIST", help="leads to use: names or 1-based numbers, with commas")
+    parser.add_argument("--stream", metavar="NAME", help="the stream or variable, in a file that holds several")
 
 
 def add_method(parser: ArgumentParser) -> None:
@@ -63,6 +64,10 @@ def add_daemon(parser: ArgumentParser) -> None:
     add_pace(parser)
     add_broker(parser)
     parser.add_argument("--spool", metavar="DIR", help="where beats wait while the broker is away")
+    group = parser.add_argument_group("recording")
+    group.add_argument("--record", metavar="DIR", help="save samples, gaps and beats here, as WFDB")
+    group.add_argument("--record-minutes", metavar="N", help="length of each file (default: 60)")
+    group.add_argument("--record-max-mb", metavar="N", help="delete the device's oldest files to stay under this")
 
 
 def settings_from(arguments: Namespace, **defaults: Any) -> "Settings":

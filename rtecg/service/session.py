@@ -17,6 +17,7 @@ from .clock import SampleClock
 from .inbox import Item, Lost
 from .outbox import Outbox
 from .payloads import BeatPayload, HeartRatePayload, Lead, Payload, SignalPayload
+from .recorder import Recorder
 from .settings import DeviceSettings
 
 _LOG = logging.getLogger(__name__)
@@ -48,6 +49,7 @@ class Session:
         self._last = Signal(time_s=0, leads=(), samples_lost=0, hops_skipped=0)
         self._lost = self._skipped = 0  # by earlier Monitors
         self._cpu = time.thread_time()
+        self._recorder = Recorder(settings) if settings.record else None
         self.restarts = 0
         self.problems: dict[str, str] = {}
         self.listeners: list[Callable[[list[Payload]], None]] = []
@@ -65,6 +67,7 @@ class Session:
                     self.finish()
                     self.problems["source"] = item.reason
                 elif isinstance(item, Gap) and self._monitor:
+                    self._record(item)
                     self._count += item.count
                     self._emit(self._monitor.gap(item.count))
         now = self._host()
@@ -76,6 +79,8 @@ class Session:
         monitor, self._monitor = self._monitor, None
         if monitor:
             self._emit(monitor.flush())
+        if self._recorder:
+            self._recorder.close()
 
     def restart(self, error: Exception) -> None:
         """Go on after a crash with a new Monitor, since the old one's state cannot be trusted."""
@@ -115,7 +120,12 @@ class Session:
                 self._clock.observe(seconds, block.time)
         self._heard = self._host()
         samples = blocks[0].samples if len(blocks) == 1 else np.concatenate([block.samples for block in blocks])
+        self._record(Block(samples), len(samples))
         self._emit(self._monitor.feed(samples, catch_up=behind))
+
+    def _record(self, item: Block | Gap, counted: int = 0) -> None:
+        if self._recorder and self._info:
+            self._recorder.write(self._info, item, self._unix((self._count - counted) / self._info.rate))
 
     def _tick(self, now: float) -> None:
         """Say `no_data` by the host's clock, since the sample count stands still."""
@@ -133,6 +143,8 @@ class Session:
         for event in events:
             head = self._head(event.time_s)
             if isinstance(event, Beat):
+                if self._recorder:
+                    self._recorder.beat(event.time_s)
                 rr_ms = None if event.rr_ms is None else round(event.rr_ms, 1)
                 payloads.append(BeatPayload(**head, rr_ms=rr_ms, confidence=round(event.confidence, 3)))
             elif isinstance(event, HeartRate):
@@ -155,18 +167,21 @@ class Session:
         for listener in self.listeners:
             listener(payloads)
 
+    def _unix(self, seconds: float) -> float:
+        if self._clock:  # by way of the monotonic clock, so that it follows when the host's time is set
+            return self._clock.host_time(seconds) + time.time() - self._host()
+        return time.time() if self._live else self._epoch + self._origin + seconds
+
     def _head(self, seconds: float) -> dict[str, Any]:
-        if self._clock:  # by way of the monotonic clock, so that ts follows when the host's time is set
-            unix = self._clock.host_time(seconds) + time.time() - self._host()
-        else:
-            unix = time.time() if self._live else self._epoch + self._origin + seconds
-        return {"run": self._run, "ts": datetime.fromtimestamp(unix, UTC), "time_s": round(self._origin + seconds, 4)}
+        ts = datetime.fromtimestamp(self._unix(seconds), UTC)
+        return {"run": self._run, "ts": ts, "time_s": round(self._origin + seconds, 4)}
 
     def _signal(self, head: dict[str, Any], signal: Signal) -> SignalPayload:
         before, self._cpu = self._cpu, time.thread_time()
         measured = self._clock.measured_rate if self._clock else None
         self._check_rate(measured)
         spool, names = self._outbox.spool, self._info.channels if self._info else ()
+        troubles = {"spool": spool.problem, "recording": self._recorder.problem if self._recorder else None}
         return SignalPayload(
             **head,
             leads=[Lead(name=name, state=state) for name, state in zip(names, signal.leads, strict=True)],
@@ -182,7 +197,7 @@ class Session:
             spool_dropped=spool.dropped,
             live_dropped=self._outbox.live_dropped,
             worker_restarts=self.restarts,
-            problems=self.problems | ({"spool": spool.problem} if spool.problem else {}),
+            problems=self.problems | {part: text for part, text in troubles.items() if text},
         )
 
     def _check_rate(self, measured: float | None) -> None:

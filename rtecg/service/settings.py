@@ -89,9 +89,13 @@ class DeviceSettings(Model):
     selector: SelectorName | None = None
     rate: float | None = Field(default=None, gt=0)
     channels: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
+    stream: str | None = None
     speed: float = Field(default=1.0, ge=0)
     loop: bool = False
     frame: FrameFormat | None = None
+    record: Path | None = None
+    record_minutes: float = Field(default=60, ge=0.05, le=1440)
+    record_max_mb: float | None = Field(default=None, ge=1)
 
     @model_validator(mode="after")
     def _method_fits(self) -> Self:
@@ -101,7 +105,8 @@ class DeviceSettings(Model):
     @property
     def options(self) -> Options:
         frame = self.frame.model_dump() if self.frame else None
-        return Options(rate=self.rate, channels=self.channels, speed=self.speed, loop=self.loop, frame=frame)
+        shared = self.model_dump(include={"rate", "channels", "stream", "speed", "loop"})
+        return Options(**shared, frame=frame)
 
 
 class Settings(DeviceSettings):
