@@ -76,6 +76,7 @@ FORMS = {
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "cut last row": CLEAN + "6.000,0.1",
     "footer and repeated header": CLEAN.replace(ROWS[800], "time,left,right\n" + ROWS[800]) + "End of data\n",
+    "total row": stamped("when", lambda t: at(t).isoformat(" ", "milliseconds")) + "Total,12.5,3.1\n",
     "milliseconds": stamped("t (ms)", lambda t: round(1000 * t)),
     "bare milliseconds": stamped("", lambda t: round(1000 * t)),
     "epoch": stamped("Timestamp", lambda t: f"{1.7e9 + t:.3f}"),

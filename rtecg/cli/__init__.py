@@ -5,6 +5,7 @@ A module imports what it needs inside `run`, so that `--help` and errors of usag
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import signal
@@ -43,6 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are small: more BLAS threads only spin, and change the rounding from machine to machine.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[name] = "1"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="rtecg: %(message)s", level=logging.WARNING)
     for package in ("rtecg", "rtecg_drivers"):
         logging.getLogger(package).setLevel(logging.INFO)

@@ -3,10 +3,11 @@
 import csv
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 
-COMMENT = ("#", "%", "//")
-MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "."}
+COMMENT = re.compile(r"\s*(%|//|#(?!N/A|[A-Z/0]+!))")  # but not a spreadsheet's error
+MISSING = {"", "nan", "na", "n/a", "#n/a", "#value!", "#div/0!", "#ref!", "#num!", "null", "none", "-", "--", "?", "."}
 _CLOCK = re.compile(r"(?<![\d:+])(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)(?!\d)\s*([ap]m)?", re.IGNORECASE)
 _DATE_THEN_CLOCK = re.compile(r"(\d+[-/.]\d+[-/.]\d+) +(?=\d\d?:\d\d)")
 _GROUPING = str.maketrans({"\N{MINUS SIGN}": "-", **dict.fromkeys(" '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}")})
@@ -35,7 +36,7 @@ class Dialect:
         if grouping in cell and re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{grouping}\d{{3}})+(\{self.decimal}\d*)?", cell):
             cell = cell.replace(grouping, "")
         try:
-            return float(cell.translate(_GROUPING).replace(self.decimal, "."))
+            return float(unicodedata.normalize("NFKC", cell).translate(_GROUPING).replace(self.decimal, "."))
         except ValueError:
             return None
 

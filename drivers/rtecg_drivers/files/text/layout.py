@@ -31,7 +31,7 @@ class Layout:
 
 
 def find_layout(path: Path, lines: list[str]) -> Layout:
-    content = [(i, line) for i, line in enumerate(lines) if line.strip() and not line.lstrip().startswith(COMMENT)]
+    content = [(i, line) for i, line in enumerate(lines) if line.strip() and not COMMENT.match(line)]
     numeric = [(i, line) for i, line in content if re.search(r"\d", line)]
     body = [line for _, line in numeric[len(numeric) // 2 :]]
     dialect = _dialect(body, [line for _, line in content[: len(content) // 2]])
@@ -47,7 +47,7 @@ def find_layout(path: Path, lines: list[str]) -> Layout:
         pairs = [(kind, cell) for kind, cell in zip(kinds, cells, strict=False) if cell and kind in ("number", "clock")]
         read = [(clock_seconds if kind == "clock" else dialect.number)(cell) for kind, cell in pairs]
         enough = len(cells) >= len("".join(kind[0] for kind in kinds).rstrip("et"))
-        return bool(read) and enough and None not in read and any(cell != "-" for _, cell in pairs)
+        return bool(read) and enough and read.count(None) <= (len(read) > 2) and any(cell != "-" for _, cell in pairs)
 
     skip = next((i for i, line in content if is_data(dialect.split(line))), len(lines))
     first = dialect.split(lines[skip]) if skip < len(lines) else []

@@ -54,7 +54,7 @@ def _regular(lines: list[str], layout: Layout, columns: list[int]) -> Samples | 
         if "." in text or delimiter == ",":
             return None
         lines = text.replace(",", ".").split("\n")
-    converters: dict[int | str, Callable[[str], float]] = dict.fromkeys(set(columns) & set(layout.clocks), _clock)
+    converters: dict[int | str, Callable[[str], float]] = dict.fromkeys(set(columns) & set(layout.clocks), _sure_clock)
     try:
         with warnings.catch_warnings(action="ignore"):
             return np.loadtxt(
@@ -62,6 +62,12 @@ def _regular(lines: list[str], layout: Layout, columns: list[int]) -> Samples | 
             )
     except ValueError:
         return None
+
+
+def _sure_clock(cell: str) -> float:
+    if (seconds := clock_seconds(cell)) is None:
+        raise ValueError(cell)
+    return seconds
 
 
 def _clock(cell: str) -> float:
@@ -73,9 +79,12 @@ def _irregular(path: Path, lines: list[str], layout: Layout, columns: list[int],
     dialect, width = layout.dialect, len(layout.names)
     rows, faults = [], []
     for number, line in enumerate(lines, before + 1):
-        if not line.strip(" \x1a") or (line.lstrip().startswith(COMMENT) and not line.startswith("#N/A")):
+        if not line.strip(" \x1a") or COMMENT.match(line):
             continue
         cells = dialect.split(line)
+        if cells and cells[0].isalpha() and dialect.number(cells[0]) is None and 0 not in layout.words:
+            faults.append((number, line))  # a total, or a repeated heading
+            continue
         shifted = any(cells[width:]) or (dialect.delimiter is None and len(cells) < width)
         cells += [""] * (width - len(cells))
         values = [
