@@ -15,7 +15,20 @@ from typing import NoReturn
 
 from rtecg import __version__
 
-_COMMANDS = ("demo", "run", "replay", "analyze", "watch", "info", "devices", "emulate", "inspect", "evaluate")
+_COMMANDS = (
+    "demo",
+    "run",
+    "replay",
+    "analyze",
+    "watch",
+    "info",
+    "devices",
+    "emulate",
+    "check",
+    "schema",
+    "inspect",
+    "evaluate",
+)
 
 
 class _Parser(argparse.ArgumentParser):

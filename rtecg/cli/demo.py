@@ -1,18 +1,31 @@
 """Show the heart rate of a simulated garment, by way of a real broker."""
 
+import socket
 from argparse import ArgumentParser, Namespace
 
 from . import flags
+
+_PAGE_PORT = 28851
 
 
 def configure(parser: ArgumentParser) -> None:
     flags.add_method(parser)
     flags.add_pace(parser)
     flags.add_broker(parser)
+    flags.add_outputs(parser)
+
+
+def _free_page() -> int:
+    """The usual port, or any if that is taken."""
+    try:
+        socket.create_server(("127.0.0.1", _PAGE_PORT)).close()
+    except OSError:
+        return 0
+    return _PAGE_PORT
 
 
 def run(arguments: Namespace) -> None:
-    settings = flags.settings_from(arguments, device="demo")
+    settings = flags.settings_from(arguments, device="demo", page=_free_page())
     settings = settings.model_copy(update={"source": "sim://garment", "devices": ()})
     print("A simulated garment. The first rate takes 10 s of signal; Ctrl-C stops it.", flush=True)
     from rtecg.service.daemon import serve

@@ -34,6 +34,10 @@ def configure(parser: ArgumentParser) -> None:
     flags.add_method(stream)
     speed = kind("speed", "CPU time and memory of a hop and of the decoders, beside a baseline.")
     speed.add_argument("--hops", type=flags.positive, default=60, metavar="N", help="hops a trial (default: 60)")
+    daemon = kind("daemon", "Memory over a long run, and many devices in real time, through the embedded broker.")
+    daemon.add_argument("--hours", type=float, default=24, help="of signal at full speed; 0 skips it (default: 24)")
+    daemon.add_argument("--devices", type=flags.natural, default=50, metavar="N", help="0 skips them (default: 50)")
+    daemon.add_argument("--seconds", type=flags.positive, default=60, help="that the devices run (default: 60)")
 
 
 def run(arguments: Namespace) -> None:
@@ -51,6 +55,10 @@ def _measure(arguments: Namespace) -> "Report":
         from rtecg.evaluation import speed
 
         return speed.evaluate(arguments.hops)
+    if arguments.kind == "daemon":
+        from rtecg.evaluation import load
+
+        return load.evaluate(arguments.hours, arguments.devices, arguments.seconds)
     if arguments.download:
         records.download(arguments.download, arguments.paths[0])
     headers = records.find_records(arguments.paths, arguments.records)

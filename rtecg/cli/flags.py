@@ -58,11 +58,18 @@ def add_pace(parser: ArgumentParser) -> None:
     parser.add_argument("--loop", action="store_true", default=None, help="start a file again at its end")
 
 
+def add_outputs(parser: ArgumentParser) -> None:
+    parser.add_argument("--page", metavar="[HOST:]PORT", help="serve the live page, /healthz and /metrics")
+    parser.add_argument("--waveform", action="store_true", default=None, help="publish the waveform topic")
+    parser.add_argument("--home-assistant", action="store_true", default=None, help="publish its MQTT discovery")
+
+
 def add_daemon(parser: ArgumentParser) -> None:
     add_input(parser)
     add_method(parser)
     add_pace(parser)
     add_broker(parser)
+    add_outputs(parser)
     parser.add_argument("--spool", metavar="DIR", help="where beats wait while the broker is away")
     group = parser.add_argument_group("recording")
     group.add_argument("--record", metavar="DIR", help="save samples, gaps and beats here, as WFDB")

@@ -10,6 +10,7 @@ SELECTOR_NAMES: tuple[str, ...] = get_args(SelectorName)
 
 State = Literal["ok", "warming_up", "poor_signal", "no_heartbeat", "no_data"]
 LeadState = Literal["ok", "flat", "railed", "duplicate", "non_finite"]
+AlarmName = Literal["low_rate", "high_rate", "no_heartbeat", "signal_lost", "lead_off"]
 
 WINDOW_S = 10
 MAX_LEADS = 16

@@ -1,8 +1,11 @@
 """What a `Monitor` emits. Times are seconds since the first sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .choices import LeadState, State
+
+TRACE_HZ = 100
+TRACE_LAG_S = 1.4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +35,8 @@ class Signal:
     component: int | None = None
     d_h: float | None = None
     alt_skew: float | None = None
+    _trace: tuple[float, ...] = field(default=(), repr=False, compare=False)
+    """One second of the cardiac component, from `TRACE_LAG_S` ago, for the live page."""
 
 
 Event = Beat | HeartRate | Signal

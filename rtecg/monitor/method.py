@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,6 +25,14 @@ class Window:
     """No samples will follow."""
 
 
+class Trace(NamedTuple):
+    """The cardiac component, with its beats upwards and about 1 high."""
+
+    values: Floats
+    start_s: float
+    rate: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Finding:
     state: Literal["ok", "poor_signal", "no_heartbeat"]
@@ -37,6 +45,7 @@ class Finding:
     component: int | None = None
     d_h: float | None = None
     alt_skew: float | None = None
+    trace: Trace | None = None
 
 
 class Method(Protocol):

@@ -10,7 +10,7 @@ from rtecg.dsp.kernel import Floats
 from rtecg.dsp.leads import lead_states
 
 from .choices import WINDOW_S, LeadState, State, check_format, settle_method
-from .events import Beat, Event, HeartRate, Signal
+from .events import TRACE_HZ, TRACE_LAG_S, Beat, Event, HeartRate, Signal
 from .method import Finding, Method, Window
 from .paper import PaperMethod
 from .rate import RateAverager
@@ -164,8 +164,15 @@ class Monitor:
             component=finding.component,
             d_h=finding.d_h,
             alt_skew=finding.alt_skew,
+            _trace=self._trace() if self._analysed_at == self._hop else (),
         )
         return [*beats, HeartRate(time_s=self._now, bpm=bpm, quality=quality, state=state), signal]
+
+    def _trace(self) -> tuple[float, ...]:
+        if not (trace := self._finding.trace):
+            return ()
+        at = (self._now - TRACE_LAG_S + np.arange(TRACE_HZ) / TRACE_HZ - trace.start_s) * trace.rate
+        return tuple(np.interp(at, np.arange(len(trace.values)), trace.values).tolist())
 
     def _analyse(self, states: list[LeadState], guard: float) -> list[Beat]:
         if self._method is None:

@@ -15,7 +15,7 @@ from rtecg.dsp.leads import bridge
 from rtecg.dsp.likeness import beat_likeness
 from rtecg.dsp.separation import separate
 
-from .method import Finding, Window
+from .method import Finding, Trace, Window
 
 _SURE = (0.92, 0.82, 0.72, 0.66, 0.61, 0.57, 0.55)  # Likeness that noise seldom reaches, for 1 to 7 or more leads.
 _GOOD, _PLAUSIBLE = 0.75, 0.45  # The shares of it that a rate and beats need while a heart was seen lately.
@@ -62,6 +62,7 @@ class PaperMethod:
             beats=(train.beats + _LEAK * _delay(train.beats, window.emitted))[passed],
             confidence=train.likeness[passed],
             doubts=((window.oldest, window.newest),) * withheld,
+            trace=Trace(components.rows[chosen] / 6, start_s + components.start_s, components.rate),
             component=chosen,
             d_h=float(components.distances[chosen]),
             alt_skew=float(components.alt_skews[chosen]),

@@ -6,8 +6,10 @@ import socket
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from pathlib import Path
 
 import aiomqtt
+from pydantic import SecretStr
 
 from .settings import Settings
 
@@ -26,7 +28,7 @@ class Connector:
     def __init__(self, settings: Settings) -> None:
         self.address = settings.address
         self._username = self.address.user or settings.username
-        self._password = _password(settings)
+        self._password = secret(settings.password, settings.password_file, "password_file")
         self._tls = _tls_context(settings) if self.address.tls else None
         if self._password and not self._username:
             raise ValueError("a password is set without a user; use --broker mqtt://USER@host:port")
@@ -82,14 +84,15 @@ class Connector:
         return aiomqtt.MqttError(f"cannot reach {broker} ({text}){hint}")
 
 
-def _password(settings: Settings) -> str | None:
-    if settings.password_file is None:
-        return settings.password.get_secret_value() if settings.password else None
+def secret(value: SecretStr | None, file: Path | None, key: str) -> str | None:
+    """From its file, if one is named."""
+    if file is None:
+        return value.get_secret_value() if value else None
     try:
-        return settings.password_file.read_text("utf-8-sig").rstrip("\r\n")
+        return file.read_text("utf-8-sig").rstrip("\r\n")
     except (OSError, UnicodeError) as error:
         reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
-        raise ValueError(f"cannot read password_file {settings.password_file}: {reason}; check the file") from None
+        raise ValueError(f"cannot read {key} {file}: {reason}; check the file") from None
 
 
 def _tls_context(settings: Settings) -> ssl.SSLContext:

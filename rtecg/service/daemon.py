@@ -5,7 +5,7 @@ import logging
 import signal
 import time
 from collections.abc import Awaitable, Callable
-from contextlib import ExitStack
+from contextlib import AsyncExitStack, ExitStack
 
 from rtecg.monitor.warmup import warm_up
 
@@ -13,6 +13,7 @@ from .broker import embedded_broker
 from .connection import Connector
 from .device import Device
 from .settings import Settings
+from .systemd import notify, supervised
 from .threads import Detached
 
 _LOG = logging.getLogger(__name__)
@@ -24,6 +25,10 @@ Companion = Callable[[Connector], Awaitable[None]]
 def serve(settings: Settings, *, keep_spool: bool = False, companion: Companion | None = None) -> None:
     """Run the daemon in the main thread, with `companion` beside it. Raises ValueError for bad settings."""
     connector = Connector(settings)
+    if settings.page:
+        from .page.server import page_token
+
+        page_token(settings)
     devices = _devices(settings, keep_spool)
     with ExitStack() as stack:
         for device in devices:
@@ -60,23 +65,30 @@ async def _run(settings: Settings, connector: Connector, devices: list[Device], 
             loop.add_signal_handler(number, stopping.set)
     if settings.duration:
         loop.call_later(settings.duration, stopping.set)
-    errors: list[Exception] = []
 
     async def guarded(device: Device) -> None:
         try:
-            await device.run(connector, stopping)
+            # Spread over a second, so that their hops do not all fall due at once.
+            await device.run(connector, stopping, devices.index(device) / len(devices))
         except Exception as error:  # One device's failure leaves the others alone.
-            errors.append(error)
-            if len(errors) == len(devices):
+            device.failed = True
+            if all(each.failed for each in devices):
                 raise
             _LOG.error("%s has stopped: %s", device.name, error, exc_info=not isinstance(error, ValueError))
 
-    beside = [asyncio.ensure_future(companion(connector))] if companion else []
-    for task in beside:
-        task.add_done_callback(lambda _: stopping.set())
-    try:
-        await asyncio.gather(*map(guarded, devices))
-    finally:
+    async with AsyncExitStack() as stack:
+        if settings.page:
+            from .page.server import serving
+
+            await stack.enter_async_context(serving(settings, devices))
+        beside = [asyncio.create_task(supervised(lambda: all(device.healthy for device in devices)))]
+        beside += [asyncio.ensure_future(companion(connector))] if companion else []
         for task in beside:
-            task.cancel()
-        await asyncio.gather(*beside, return_exceptions=True)
+            task.add_done_callback(lambda _: stopping.set())
+        try:
+            await asyncio.gather(*map(guarded, devices))
+        finally:
+            notify("STOPPING=1")
+            for task in beside:
+                task.cancel()
+            await asyncio.gather(*beside, return_exceptions=True)

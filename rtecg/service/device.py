@@ -15,8 +15,10 @@ from rtecg_drivers.replay import Replay
 
 from .acquisition import acquire
 from .connection import Connector
+from .home_assistant import discovery
 from .inbox import Inbox
 from .outbox import Outbox
+from .page.board import Board
 from .publisher import Publisher
 from .session import Session
 from .settings import DeviceSettings, Settings
@@ -26,6 +28,7 @@ from .threads import Detached
 _LOG = logging.getLogger(__name__)
 _BEHIND_S = 1.0
 _FIRST_ATTEMPT_S = 1.5
+_STUCK_S = 10.0
 _FLUSH_S = 0.8
 _DELIVER_S = 1.0
 
@@ -54,12 +57,24 @@ class Device:
         self._stop = threading.Event()
         self.outbox = Outbox(_spool(settings, own, keep_spool), settings.spool_limit)
         self.session = Session(own, uuid.uuid4().hex[:12], self._source.live, self.outbox)
-        self.pulse: float | None = None
+        self._retained = discovery(self._base, own.device) if settings.home_assistant else {}
+        self.board = Board()
+        if settings.page:
+            self.session.drawing = True
+            self.session.listeners.append(self.board.add)
+        self.failed = False
+        self._pulse: float | None = None
         """When the worker last went round, on the monotonic clock; None while it has no reason to."""
 
-    async def run(self, connector: Connector, stopping: asyncio.Event) -> None:
+    @property
+    def healthy(self) -> bool:
+        """The worker is not stuck. That holds also while no data come."""
+        pulse = self._pulse
+        return pulse is None or time.monotonic() - pulse < _STUCK_S
+
+    async def run(self, connector: Connector, stopping: asyncio.Event, delay: float = 0.0) -> None:
         """Until the source ends and all is delivered, or `stopping` is set."""
-        publisher = Publisher(connector, self._base, self.outbox)
+        publisher = Publisher(connector, self._base, self.outbox, self._retained)
         publishing = asyncio.create_task(publisher.run())
         stopped = asyncio.create_task(stopping.wait())
         tried = asyncio.create_task(publisher.tried.wait())
@@ -68,6 +83,7 @@ class Device:
             # A file waits for the verdict, or its first heart rates would go stale meanwhile.
             patience = _FIRST_ATTEMPT_S if self._source.live else None
             await asyncio.wait([tried, publishing, stopped], timeout=patience, return_when=first)
+            await asyncio.wait([publishing, stopped], timeout=delay, return_when=first)
             if publishing.done() or stopped.done():
                 self._stop.set()
             reading = asyncio.wrap_future(Detached().submit(self._acquire))
@@ -86,7 +102,7 @@ class Device:
                 task.result()
         finally:
             self._stop.set()
-            self.pulse = None
+            self._pulse = None
             for waiting in (publishing, stopped, tried):
                 waiting.cancel()
             await asyncio.gather(publishing, return_exceptions=True)
@@ -103,10 +119,10 @@ class Device:
     def _work(self) -> None:
         live = self._source.live
         while True:
-            self.pulse = None
+            self._pulse = None
             if not live:
                 self.outbox.wait_for_room(self._stop)
-            self.pulse = time.monotonic()
+            self._pulse = time.monotonic()
             try:
                 items, waited = self._inbox.take(0.1)
             except EOFError:
@@ -117,7 +133,7 @@ class Device:
                 _LOG.exception("%s: the analysis crashed, and is restarted", self.name)
                 self.session.restart(error)
         self.session.finish()
-        self.pulse = None
+        self._pulse = None
 
 
 def _spool(settings: Settings, own: DeviceSettings, by_default: bool) -> Spool:

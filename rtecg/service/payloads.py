@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from rtecg.monitor.choices import LeadState, State
+from rtecg.monitor.choices import AlarmName, LeadState, State
 
 
 class Strict(BaseModel):
@@ -71,3 +71,43 @@ class SignalPayload(Payload):
     live_dropped: int = Field(description="Messages of other topics that went stale before they could be sent.")
     worker_restarts: int
     problems: dict[str, str] = Field(description="What is wrong now, by part, in words.")
+
+
+class AlarmPayload(Payload):
+    """At each change, and retained, so the last one tells what is active now."""
+
+    topic = "alarm"
+    qos = 1
+    durable = True
+
+    alarm: AlarmName | None = Field(description="What changed. Null in the first message of a run.")
+    active: bool
+    active_alarms: list[AlarmName]
+    bpm: float | None
+    leads: list[str] = Field(description="For lead_off, which.")
+
+
+class HrvPayload(Payload):
+    """Every 10 s. A measure is null while there are too few normal intervals for it."""
+
+    topic = "hrv"
+
+    window_s: float
+    intervals: int
+    coverage: float = Field(ge=0, le=1, description="The share of the window that the intervals fill.")
+    mean_rr_ms: float | None
+    sdnn_ms: float | None
+    rmssd_ms: float | None
+    pnn50: float | None = Field(description="In percent.")
+    lf_hf: float | None
+
+
+class WaveformPayload(Payload):
+    """Only if asked for. `time_s` is that of the first sample."""
+
+    topic = "waveform"
+
+    kind: Literal["component", "leads", "cleaned"]
+    rate_hz: float
+    channels: list[str]
+    samples: list[list[float]] = Field(description="A list for each channel.")

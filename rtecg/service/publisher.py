@@ -4,7 +4,7 @@ import asyncio
 import hashlib
 import logging
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Container
 from contextlib import suppress
 
 import aiomqtt
@@ -19,10 +19,8 @@ _RETRY_S = (0.25, 0.5, 1.0, 2.0)
 
 
 class Publisher:
-    def __init__(
-        self, connector: Connector, base: str, outbox: Outbox, retained: Callable[[], Mapping[str, str]] = dict
-    ) -> None:
-        """`retained` gives whole topics and payloads that the broker should hold; changes are sent."""
+    def __init__(self, connector: Connector, base: str, outbox: Outbox, retained: dict[str, str]) -> None:
+        """`retained` has whole topics and payloads. They are sent at each connection, since a broker may forget."""
         self._connector, self._base, self._outbox, self._retained = connector, base, outbox, retained
         self._wake = asyncio.Event()
         self._seq: Counter[str] = Counter()
@@ -90,17 +88,15 @@ class Publisher:
             _LOG.info("%s: connected to the broker at %s", self._base, self._connector.address)
         self._problem, self._outbox.connected = None, True
         self.tried.set()
-        held: dict[str, str] = {}
+        await _all(client, list(self._retained.items()), qos=1, retained=self._retained)
         while not (self._finishing and self._outbox.empty):
             self._wake.clear()
             live = self._outbox.take_live()
             if rows := self._outbox.durable(_BATCH):
-                await _all(client, [(f"{self._base}/{row.topic}", row.payload) for row in rows], qos=1)
+                messages, alarm = [(f"{self._base}/{row.topic}", row.payload) for row in rows], f"{self._base}/alarm"
+                await _all(client, messages, qos=1, retained=[alarm])
                 self._outbox.delivered(rows[-1])
-            for topic, text in self._retained().items():
-                if held.get(topic) != text:
-                    await client.publish(topic, text, qos=1, retain=True)
-                    held[topic] = text
+                self._retained |= {topic: text for topic, text in messages if topic == alarm}
             # `signal` is acknowledged first. A frozen broker would take a heart rate and pass it on when it thaws.
             for qos in (1, 0):
                 await self._send_live(client, self._outbox.fresh(item for item in live if item[1].qos == qos), qos)
@@ -121,12 +117,14 @@ class Publisher:
             self._seq = seq
 
 
-async def _all(client: aiomqtt.Client, messages: list[tuple[str, str]], qos: int) -> None:
+async def _all(
+    client: aiomqtt.Client, messages: list[tuple[str, str]], qos: int, retained: Container[str] = ()
+) -> None:
     """Publish in order, without a round trip for each."""
-    if len(messages) == 1:
-        await client.publish(*messages[0], qos=qos)
+    sending = [client.publish(topic, text, qos=qos, retain=topic in retained) for topic, text in messages]
+    if len(sending) == 1:
+        await sending[0]
         return
-    sending = (client.publish(topic, text, qos=qos) for topic, text in messages)
     for result in await asyncio.gather(*sending, return_exceptions=True):
         if result is not None:
             raise result

@@ -9,19 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from rtecg.monitor.events import Beat, Event, HeartRate, Signal
+from rtecg.monitor.events import TRACE_LAG_S, Beat, Event, HeartRate, Signal
 from rtecg.monitor.monitor import Monitor
+from rtecg.monitor.ring import Ring
 from rtecg_drivers import Block, Gap, StreamInfo
 
 from .clock import SampleClock
+from .derived import Derived
 from .inbox import Item, Lost
 from .outbox import Outbox
 from .payloads import BeatPayload, HeartRatePayload, Lead, Payload, SignalPayload
 from .recorder import Recorder
 from .settings import DeviceSettings
+from .waves import coarse, waveform
 
 _LOG = logging.getLogger(__name__)
 _SILENCE_S = 1.5
+_RECENT_S = 6
 _STALE_S = 2.5
 _RATE_TOLERANCE = 0.02
 
@@ -50,6 +54,9 @@ class Session:
         self._lost = self._skipped = 0  # by earlier Monitors
         self._cpu = time.thread_time()
         self._recorder = Recorder(settings) if settings.record else None
+        self._derived = Derived(settings)
+        self._recent = Ring(1, 1)  # raw samples, for the waveforms
+        self.drawing = settings.waveform
         self.restarts = 0
         self.problems: dict[str, str] = {}
         self.listeners: list[Callable[[list[Payload]], None]] = []
@@ -67,7 +74,7 @@ class Session:
                     self.finish()
                     self.problems["source"] = item.reason
                 elif isinstance(item, Gap) and self._monitor:
-                    self._record(item)
+                    self._keep(item)
                     self._count += item.count
                     self._emit(self._monitor.gap(item.count))
         now = self._host()
@@ -107,6 +114,7 @@ class Session:
         self._monitor = Monitor(
             info.rate, len(info.channels), method=self._settings.method, selector=self._settings.selector
         )
+        self._recent = Ring(round(_RECENT_S * info.rate), len(info.channels))
         self.problems.pop("source", None)
 
     def _feed(self, blocks: list[Block], behind: bool) -> None:
@@ -120,10 +128,12 @@ class Session:
                 self._clock.observe(seconds, block.time)
         self._heard = self._host()
         samples = blocks[0].samples if len(blocks) == 1 else np.concatenate([block.samples for block in blocks])
-        self._record(Block(samples), len(samples))
+        self._keep(Block(samples), len(samples))
         self._emit(self._monitor.feed(samples, catch_up=behind))
 
-    def _record(self, item: Block | Gap, counted: int = 0) -> None:
+    def _keep(self, item: Block | Gap, counted: int = 0) -> None:
+        if self.drawing:
+            self._recent.write(item.samples) if isinstance(item, Block) else self._recent.skip(item.count)
         if self._recorder and self._info:
             self._recorder.write(self._info, item, self._unix((self._count - counted) / self._info.rate))
 
@@ -158,14 +168,29 @@ class Session:
             else:
                 self._last = event
                 if current:
-                    payloads.append(self._signal(head, event))
+                    payloads += [self._signal(head, event), *(self._waveforms(event) if self.drawing else ())]
         if payloads:
             self._publish(payloads)
 
     def _publish(self, payloads: list[Payload]) -> None:
-        self._outbox.put(payloads)
+        payloads = [each for payload in payloads for each in (payload, *self._derived.follow(payload))]
+        self._outbox.put(each for each in payloads if self._settings.waveform or each.topic != "waveform")
         for listener in self.listeners:
             listener(payloads)
+
+    def _waveforms(self, signal: Signal) -> list[Payload]:
+        start = signal.time_s - TRACE_LAG_S
+        if not self._info or start < 0:
+            return []
+        head, rate = self._head(start), self._info.rate
+        made: list[Payload] = (
+            [waveform(head, "component", ["component"], np.array(signal._trace)[:, None])] if signal._trace else []
+        )
+        if (back := self._count - round(start * rate)) <= _RECENT_S * rate:
+            made.append(
+                waveform(head, "leads", self._info.channels, coarse(self._recent.newest(back)[: round(rate)], rate))
+            )
+        return made
 
     def _unix(self, seconds: float) -> float:
         if self._clock:  # by way of the monotonic clock, so that it follows when the host's time is set

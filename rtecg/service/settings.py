@@ -49,6 +49,18 @@ def parse_broker(url: str) -> BrokerAddress:
     return BrokerAddress(parts.hostname, port or (8883 if tls else 1883), tls, unquote(parts.username or "") or None)
 
 
+def parse_page(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    if not (port.isdecimal() and int(port) < 65536):
+        raise ValueError("must be a port, or HOST:PORT")
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def _page(text: str) -> str:
+    parse_page(text)
+    return text
+
+
 def _broker(url: str) -> str:
     parse_broker(url)
     return url
@@ -80,6 +92,17 @@ class Model(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+class AlarmSettings(Model):
+    low_bpm: float = Field(default=40, ge=0)
+    high_bpm: float = Field(default=150, gt=0)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.low_bpm >= self.high_bpm:
+            raise ValueError("must have low_bpm under high_bpm")
+        return self
+
+
 class DeviceSettings(Model):
     """One garment or seat."""
 
@@ -93,6 +116,9 @@ class DeviceSettings(Model):
     speed: float = Field(default=1.0, ge=0)
     loop: bool = False
     frame: FrameFormat | None = None
+    alarms: AlarmSettings = AlarmSettings()
+    hrv_window_s: float = Field(default=300, ge=30, le=1800)
+    waveform: bool = False
     record: Path | None = None
     record_minutes: float = Field(default=60, ge=0.05, le=1440)
     record_max_mb: float | None = Field(default=None, ge=1)
@@ -124,6 +150,11 @@ class Settings(DeviceSettings):
     tls_verify: bool = True
     spool: Path | None = None
     spool_limit: int = Field(default=200_000, ge=10)
+    home_assistant: bool = False
+    page: Annotated[str, BeforeValidator(str), AfterValidator(_page)] | None = None
+    page_token: SecretStr | None = None
+    page_token_file: Path | None = None
+    page_hosts: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
     duration: float | None = Field(default=None, gt=0)
     devices: tuple[DeviceSettings, ...] = ()
 

@@ -41,7 +41,7 @@ def _heart_rate(text: str) -> str:
 
 def _alarm(text: str) -> str:
     body = json.loads(text)
-    return f"alarm {body['alarm']} {'raised' if body['active'] else 'cleared'}"
+    return f"alarms: {', '.join(body['active_alarms']) or 'none'}"
 
 
 _LINES: dict[str, Callable[[str], str]] = {"status": str, "heart_rate": _heart_rate, "alarm": _alarm}

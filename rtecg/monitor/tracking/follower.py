@@ -46,6 +46,7 @@ class Outlook:
     """Rows of time, probability and evidence, for the candidates that belong to no sighting."""
     blind: bool
     """The noise could hide this heart's beats."""
+    trace: Floats
 
 
 class Follower:
@@ -116,7 +117,7 @@ class Follower:
             sightings.append(Sighting(time, row, template, float(evidence[i]), chance, float(proof.max()), differs))
         self._expected = [sighting.time for sighting in sightings]
         unplaced = np.column_stack([times, posterior, weighted])[~near.any(axis=0)]
-        return Outlook(sightings, unplaced, scene.visibility(usual, floor, 3) < _VISIBLE)
+        return Outlook(sightings, unplaced, scene.visibility(usual, floor, 3) < _VISIBLE, novelty.trace)
 
     def take(self, sighting: Sighting, scene: Scene, whole: bool, vouched: bool) -> None:
         """Learn from a beat that is emitted. `whole`: no beat was missed before it. `vouched`: a heart is there."""

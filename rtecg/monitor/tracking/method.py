@@ -10,7 +10,7 @@ from rtecg.dsp.condition import RATE
 from rtecg.dsp.kernel import Floats, Ints
 
 from ..choices import WINDOW_S
-from ..method import Finding, Window
+from ..method import Finding, Trace, Window
 from .audition import audition
 from .conditioner import Conditioner
 from .follower import Follower, Outlook, Sighting
@@ -58,7 +58,9 @@ class TrackingMethod:
         beats, confidence, doubts = self._emit(outlook, scene, window)
         errors = sum(risk for time, risk in self._risks if time > now - _AVERAGED_S)
         quality = 1 / (1 + (errors / _TOLERABLE) ** 2) if now - self._strong_at < _FRESH_S else 0.0
+        values, start = (outlook.trace, scene.origin) if outlook else (proposals.trace, origin)
         return Finding(
+            trace=Trace(values, start / RATE, RATE),
             state=self._state(outlook, now, quality),
             quality=quality,
             beats=beats,

@@ -66,6 +66,12 @@ class Novelty:
         odd -= _FAMILIAR_BONUS * np.array([self.familiar(peak) is not None for peak in peaks])
         return peaks.astype(float), np.minimum(_AT_NOISE + _SLOPE * above, _MOST) - odd
 
+    @property
+    def trace(self) -> Floats:
+        """The best direction, scaled so that the usual beat peaks at 1."""
+        usual = self._usual_shape[:, -1]
+        return np.asarray(self.signal[:, -1] / (usual[np.abs(usual).argmax()] or 1.0))
+
     def twins(self) -> Ints:
         """Where the last three or more intervals each hold one and the same burst, as in bigeminy; else empty."""
         beats = self._known[(self._known > 0) & (self._known < self._settled + RATE)][-5:]

@@ -22,6 +22,7 @@ class Proposals:
     component: int
     d_h: float
     alt_skew: float
+    trace: Floats
 
 
 class Scout:
@@ -54,7 +55,8 @@ class Scout:
         ranked = np.lexsort((-alt_skews, distances))
         chosen = dict.fromkeys([*ranked[:_PROPOSALS], *np.argsort(-heights)[:_PROPOSALS]])
         trains = [detect_peaks(components[i], float(RATE), _REFRACTORY_S) + 1 + lags for i in chosen]
-        return Proposals(trains, int(ranked[0]), float(distances[ranked[0]]), float(alt_skews[ranked[0]]))
+        best = int(ranked[0])
+        return Proposals(trains, best, float(distances[best]), float(alt_skews[best]), components[best] / 6)
 
 
 @kernel

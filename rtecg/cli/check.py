@@ -1,0 +1,28 @@
+"""Validate a config file and the files that it names, without touching a device or a broker."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from . import flags
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG")
+
+
+def run(arguments: Namespace) -> None:
+    settings = flags.settings_from(arguments)
+    from rtecg.service.connection import Connector
+    from rtecg.service.device import source_of
+    from rtecg.service.page.server import page_token
+
+    Connector(settings)
+    page_token(settings)
+    for device in settings.each_device:
+        try:
+            source_of(device)
+        except ValueError as error:
+            raise ValueError(f"device {device.device!r}: {error}") from None
+    print(f"{arguments.config} is valid. Broker: {settings.address}{'' if settings.broker else ' (embedded)'}")
+    for device in settings.each_device:
+        print(f"  {settings.prefix}/{device.device}  from  {device.source}")

@@ -1,0 +1,135 @@
+"""`evaluate daemon`: the real command in a process of its own, seen from a subscriber."""
+
+import asyncio
+import json
+import os
+import resource
+import socket
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from rtecg.service.broker import embedded_broker
+from rtecg.service.connection import Connector
+from rtecg.service.settings import Settings
+
+from .report import Report, Row
+from .speed import resident_mb
+
+_FIRST_BLOCK_S = 0.05  # A simulation's clock starts when its first block arrives, so its ts is this much late.
+_SETTLED_S = 15
+
+
+async def _run(port: int, config: str, take: Callable[[str, dict[str, Any], int], None]) -> float:
+    """Hands `take` each heart rate, signal and beat with the daemon's process id. Returns its CPU seconds."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("RTECG_")}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "rtecg.toml")
+        path.write_text(f'broker = "mqtt://127.0.0.1:{port}"\nspool = "spool"\n{config}')
+        async with Connector(Settings(port=port)).connect() as client:
+            await client.subscribe([(f"rtecg/+/{topic}", 0) for topic in ("heart_rate", "signal", "beat")])
+            command = (sys.executable, "-m", "rtecg", "run", "--config", path)
+            with Path(folder, "log").open("w") as log:
+                daemon = await asyncio.create_subprocess_exec(*command, stderr=log, env=environment)
+
+            async def listen() -> None:
+                async for message in client.messages:
+                    take(message.topic.value.rpartition("/")[2], json.loads(message.payload), daemon.pid)
+
+            listening = asyncio.create_task(listen())
+            try:
+                if await daemon.wait():
+                    raise ValueError(f"the daemon failed: {Path(folder, 'log').read_text()[-300:]}")
+                await asyncio.sleep(0.3)
+            finally:
+                listening.cancel()
+                if daemon.returncode is None:
+                    daemon.kill()
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def _soak(port: int, seconds: int) -> Row:
+    sizes: list[float] = []
+    with tqdm(total=seconds, unit="s", disable=None, leave=False) as bar:
+
+        def take(topic: str, body: dict[str, Any], process: int) -> None:
+            if topic == "heart_rate":
+                bar.update()
+                if body["time_s"] % max(seconds // 100, 1) == 0 and _SETTLED_S < body["time_s"] < seconds:
+                    sizes.append(resident_mb(process, "VmRSS"))
+
+        cpu = asyncio.run(_run(port, f'source = "sim://garment?seconds={seconds}"\nspeed = 0\n', take))
+    first, largest = (sizes[0], float(np.nanmax(sizes))) if sizes else (np.nan, np.nan)
+    return {
+        "hours": seconds / 3600,
+        "first_mb": first,
+        "largest_mb": largest,
+        "growth": largest / first - 1,
+        "cpu_s": cpu,
+    }
+
+
+def _fleet(port: int, devices: int, seconds: int) -> Row:
+    latencies: list[float] = []
+    skipped: dict[str, int] = {}
+    usage: list[tuple[float, float, float]] = []
+    rates = 0
+
+    def take(topic: str, body: dict[str, Any], process: int) -> None:
+        nonlocal rates
+        rates += topic == "heart_rate"
+        if topic == "signal":
+            skipped[body["run"]] = body["hops_skipped"]
+        if _SETTLED_S < body["time_s"] < seconds - 3:
+            if topic == "beat":
+                latencies.append(time.time() - datetime.fromisoformat(body["ts"]).timestamp() + _FIRST_BLOCK_S)
+            elif not usage or time.monotonic() > usage[-1][0] + 1:
+                usage.append((time.monotonic(), _cpu_seconds(process), resident_mb(process, "VmRSS")))
+
+    kinds = ("garment", "seat")
+    tables = (
+        f'[[devices]]\ndevice = "d{i}"\nsource = "sim://{kinds[i % 2]}?seed={i}&seconds={seconds}"\n'
+        for i in range(devices)
+    )
+    asyncio.run(_run(port, "".join(tables), take))
+    if len(usage) < 2 or not latencies:
+        raise ValueError(f"the run was too short to measure; give --seconds over {_SETTLED_S + 6}")
+    return {
+        "devices": devices,
+        "hops_skipped": sum(skipped.values()),
+        "rates_missing": devices * seconds - rates,
+        "latency_p99_s": float(np.percentile(latencies, 99)),
+        "latency_max_s": max(latencies),
+        "cores": (usage[-1][1] - usage[0][1]) / (usage[-1][0] - usage[0][0]),
+        "resident_mb": usage[-1][2],
+    }
+
+
+def _cpu_seconds(process: int) -> float:
+    try:
+        fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
+    except OSError:
+        return float("nan")
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def evaluate(hours: float, devices: int, seconds: int) -> Report:
+    report = Report()
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    with embedded_broker(port):
+        if hours > 0:
+            report.add("A long run at full speed", [_soak(port, round(hours * 3600))], "Resident memory of the daemon.")
+        if devices:
+            note = "7 leads at 500 Hz. Latency is from the R wave to a subscriber. CPU includes the simulators."
+            report.add("Devices in real time", [_fleet(port, count, seconds) for count in sorted({1, devices})], note)
+    return report

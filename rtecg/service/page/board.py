@@ -1,0 +1,61 @@
+"""The latest of one device's messages. The worker adds to it and never waits for a browser."""
+
+import threading
+import time
+from collections import deque
+from typing import Any
+
+from ..payloads import AlarmPayload, BeatPayload, HeartRatePayload, Payload, WaveformPayload
+
+STALE_S = 3.0
+
+
+class Board:
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._latest: dict[str, tuple[float, Payload]] = {}
+        self._trend: deque[tuple[float, float | None]] = deque(maxlen=600)
+        self._beats: deque[float] = deque(maxlen=64)
+        self._waves: dict[str, deque[WaveformPayload]] = {}
+        self.beat_count = 0
+
+    def add(self, payloads: list[Payload]) -> None:
+        with self._lock:
+            for payload in payloads:
+                if isinstance(payload, WaveformPayload):
+                    self._waves.setdefault(payload.kind, deque(maxlen=12)).append(payload)
+                elif isinstance(payload, BeatPayload):
+                    self._beats.append(payload.time_s)
+                    self.beat_count += 1
+                else:
+                    self._latest[payload.topic] = time.monotonic(), payload
+                    if isinstance(payload, HeartRatePayload):
+                        self._trend.append((payload.time_s, payload.bpm))
+
+    def latest(self, topic: str, fresh_s: float = STALE_S) -> Any:
+        """None once it is stale."""
+        with self._lock:
+            since, payload = self._latest.get(topic, (0.0, None))
+        return payload if time.monotonic() - since <= fresh_s else None
+
+    @property
+    def alarms(self) -> list[str]:
+        last = self.latest("alarm", float("inf"))
+        return list(last.active_alarms) if isinstance(last, AlarmPayload) else []
+
+    def snapshot(self) -> dict[str, Any]:
+        ages = {"heart_rate": STALE_S, "signal": STALE_S, "hrv": 15, "rhythm": 8}
+        messages = {topic: self.latest(topic, age) for topic, age in ages.items()}
+        with self._lock:
+            trend, beats = list(self._trend), list(self._beats)
+            waves = {kind: list(pieces) for kind, pieces in self._waves.items()}
+        return {
+            **{topic: payload and payload.model_dump(mode="json") for topic, payload in messages.items()},
+            "alarms": self.alarms,
+            "trend": trend,
+            "beats": beats,
+            "waves": {
+                kind: [{"time_s": piece.time_s, "rate_hz": piece.rate_hz, "samples": piece.samples} for piece in pieces]
+                for kind, pieces in waves.items()
+            },
+        }

@@ -1,0 +1,25 @@
+"""systemd's notify protocol. Without `$NOTIFY_SOCKET` it does nothing."""
+
+import asyncio
+import os
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+
+
+def notify(message: str) -> None:
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link, suppress(OSError):
+            link.setblocking(False)
+            link.sendto(message.encode(), "\0" + address[1:] if address[0] == "@" else address)
+
+
+async def supervised(healthy: Callable[[], bool]) -> None:
+    """Until cancelled. The watchdog is fed while the workers go round, whether or not data arrive."""
+    micros = os.environ.get("WATCHDOG_USEC", "")
+    watched = micros.isdecimal() and int(micros) and os.environ.get("WATCHDOG_PID") in (None, str(os.getpid()))
+    notify("READY=1")
+    while True:
+        await asyncio.sleep(int(micros) / 2e6 if watched else 3600)
+        if watched and healthy():
+            notify("WATCHDOG=1")
