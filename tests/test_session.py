@@ -3,38 +3,9 @@
 import pytest
 
 from rtecg.service.inbox import Lost
-from rtecg.service.outbox import Outbox
-from rtecg.service.session import Session
-from rtecg.service.settings import DeviceSettings
-from rtecg.service.spool import Spool
-from rtecg_drivers import Block, StreamInfo
+from rtecg_drivers import Block
+from support.bench import Bench
 from support.signals import ecg, rhythm
-
-
-class Bench:
-    def __init__(self, **settings):
-        self.now, self.sent = 100.0, []
-        outbox = Outbox(Spool(None, 1000), 1000)
-        self.session = Session(DeviceSettings(**settings), "run", True, outbox, lambda: self.now)
-        self.session.listeners.append(self.sent.extend)
-
-    def open(self, rate=500, leads=3):
-        self.session.take([StreamInfo(rate, tuple("abcdefg"[:leads]))])
-
-    def play(self, samples, rate=500):
-        size = round(rate / 10)
-        for start in range(0, len(samples), size):
-            self.now += size / rate
-            self.session.take([Block(samples[start : start + size], self.now)])
-
-    def wait(self, seconds):
-        for _ in range(round(seconds * 10)):
-            self.now += 0.1
-            self.session.take([])
-
-    def on(self, topic):
-        return [payload for payload in self.sent if payload.topic == topic]
-
 
 LEADS = ecg(rhythm((30, 70)), 30)
 
