@@ -47,6 +47,8 @@ class Publisher:
                 async with self._connector.connect(identifier, will) as client:
                     failures = 0
                     await self._serve(client)
+                    with suppress(aiomqtt.MqttError):  # `offline` is out, so the will is not needed.
+                        await client.__aexit__(None, None, None)
                     return
             except aiomqtt.MqttError as error:
                 if isinstance(error, Refused) and not self.tried.is_set():
@@ -103,8 +105,6 @@ class Publisher:
             if self._outbox.empty and not self._finishing:
                 await self._wake.wait()
         await client.publish(f"{self._base}/status", "offline", qos=1, retain=True)
-        with suppress(aiomqtt.MqttError):
-            await client.__aexit__(None, None, None)
 
     async def _send_live(self, client: aiomqtt.Client, payloads: list[Payload], qos: int) -> None:
         for start in range(0, len(payloads), _BATCH):
