@@ -9,7 +9,9 @@ from rtecg_drivers import Block, Gap, Options
 from rtecg_drivers.recording import Recording
 from rtecg_drivers.registry import open_recording
 
+from .dsp.kernel import Floats
 from .monitor.choices import check_format, check_length
+from .monitor.cleaner import Cleaner
 from .monitor.events import Beat, Event
 from .monitor.monitor import Monitor
 
@@ -35,6 +37,36 @@ def events_of(monitor: Monitor, items: Iterable[Block | Gap]) -> Iterator[Event]
         for start in range(0, len(item), _STEP):
             yield from monitor.feed(item.samples[start : start + _STEP])
     yield from monitor.flush()
+
+
+def seconds_of(
+    monitor: Monitor, items: Iterable[Block | Gap], rate: float, leads: int
+) -> Iterator[tuple[Floats, list[float], bool]]:
+    """Up to a second of samples with NaN for gaps, the beats that it brought out, and whether it is the end."""
+
+    def times(events: list[Event]) -> list[float]:
+        return [event.time_s for event in events if isinstance(event, Beat)]
+
+    for item in items:
+        for start in range(0, len(item), round(rate)):
+            size = min(round(rate), len(item) - start)
+            if isinstance(item, Gap):
+                yield np.full((size, leads), np.nan), times(monitor.gap(size)), False
+            else:
+                yield item.samples[start : start + size], times(monitor.feed(item.samples[start : start + size])), False
+    yield np.empty((0, leads)), times(monitor.flush()), True
+
+
+def cleaned(
+    monitor: Monitor, items: Iterable[Block | Gap], rate: float, leads: int, rule: str
+) -> Iterator[tuple[Floats, Floats]]:
+    """Successive stretches, before and after."""
+    cleaner, before = Cleaner(rate, leads, rule), np.empty((0, leads))
+    for samples, beats, final in seconds_of(monitor, items, rate, leads):
+        before = np.concatenate([before, samples])
+        if len(after := cleaner.flush(beats) if final else cleaner.feed(samples, beats)):
+            yield before[: len(after)], after
+            before = before[len(after) :]
 
 
 def analyze(samples: ArrayLike, rate: float, *, method: str | None = None, selector: str | None = None) -> list[Beat]:

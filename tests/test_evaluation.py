@@ -85,6 +85,11 @@ def test_stream_scores_rtecg_beside_its_peers(cli, folder):
     assert {row["peer"]: row["best"] for row in found["Peers"]} == {"SleepECG": 1, "NeuroKit2": 1, "XQRS": 1}
 
 
+def test_parts_leaves_each_out_in_turn(cli, folder):
+    rows = tables(cli, "parts", folder, "--records", "r0", "--jobs", 1)[0]["Stream ACC without a part"]
+    assert len(rows) > 5 and (rows[0]["without"], rows[0][folder.name]) == ("nothing", 1)
+
+
 def test_speed_measures_every_stage(cli):
     found, _ = tables(cli, "speed", "--hops", 1)
     assert found["CPU time a hop"][0]["method"] == "baseline"

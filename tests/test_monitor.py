@@ -129,3 +129,25 @@ def test_noise_gives_no_rate(method, leads):
 def test_misuse_names_its_cause(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+def mangled(seed):
+    """ECG with stretches of what faulty hardware and files deliver."""
+    rng = np.random.default_rng(seed)
+    leads = int(rng.choice([1, 2, 7, 16]))
+    samples = ecg(rhythm((24, rng.uniform(30, 220))), 24, rate=125, leads=leads, noise=rng.choice([0, 0.03]), seed=seed)
+    for _ in range(rng.integers(1, 6)):
+        start = int(rng.integers(len(samples)))
+        part = samples[start : start + int(10 ** rng.uniform(0, 3.4)), : rng.integers(1, leads + 1)]
+        faults = [np.nan, np.inf, 0, 1e300, 1e-300, np.sign(part), part[:, :1], 1e12 * rng.normal(size=part.shape)]
+        part[:] = [*faults, np.arange(len(part))[:, None] % 2][rng.integers(9)]
+    return samples
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(25))
+def test_faulty_input_gives_no_crash_warning_or_nan(method, seed):
+    run = Run(mangled(seed)[:, : 3 if method == "paper" else None], 125, method=method)
+    assert all(0 <= beat.confidence <= 1 for beat in run.beats)
+    assert all(0 <= rate.quality <= 1 and 15 < (rate.bpm or 60) <= 300 for rate in run.rates)
+    assert (np.diff(run.times) > 0).all()

@@ -26,6 +26,8 @@ _COMMANDS = (
     "emulate",
     "check",
     "schema",
+    "clean",
+    "rhythm",
     "inspect",
     "evaluate",
 )

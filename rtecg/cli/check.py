@@ -12,6 +12,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     settings = flags.settings_from(arguments)
+    from rtecg.rhythm.storage import load
     from rtecg.service.connection import Connector
     from rtecg.service.device import source_of
     from rtecg.service.page.server import page_token
@@ -21,6 +22,8 @@ def run(arguments: Namespace) -> None:
     for device in settings.each_device:
         try:
             source_of(device)
+            if device.rhythm_model:
+                load(device.rhythm_model)
         except ValueError as error:
             raise ValueError(f"device {device.device!r}: {error}") from None
     print(f"{arguments.config} is valid. Broker: {settings.address}{'' if settings.broker else ' (embedded)'}")

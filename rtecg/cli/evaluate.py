@@ -32,8 +32,14 @@ def configure(parser: ArgumentParser) -> None:
     stream = kind("stream", "The beats and rates that the daemon would publish, beside open detectors.", data=True)
     stream.add_argument("--no-peers", action="store_true", help="leave the other detectors out")
     flags.add_method(stream)
+    kind("parts", "Stream ACC of the tracking method with each of its parts left out in turn.", data=True)
     speed = kind("speed", "CPU time and memory of a hop and of the decoders, beside a baseline.")
     speed.add_argument("--hops", type=flags.positive, default=60, metavar="N", help="hops a trial (default: 60)")
+    kind("clean", "Artefact removal, on the records that have a clean twin.", data=True)
+    rhythm = kind(
+        "rhythm", "The rhythm classes on the mitdb and vfdb folders, with patients apart and shared.", data=True
+    )
+    rhythm.add_argument("--sinus", nargs="+", type=Path, metavar="PATH", help="records on which to count false alarms")
     daemon = kind("daemon", "Memory over a long run, and many devices in real time, through the embedded broker.")
     daemon.add_argument("--hours", type=float, default=24, help="of signal at full speed; 0 skips it (default: 24)")
     daemon.add_argument("--devices", type=flags.natural, default=50, metavar="N", help="0 skips them (default: 50)")
@@ -66,6 +72,19 @@ def _measure(arguments: Namespace) -> "Report":
         from rtecg.evaluation import windows
 
         return windows.evaluate(headers, arguments.seed, arguments.segments, arguments.jobs, arguments.plots)
+    if arguments.kind == "parts":
+        from rtecg.evaluation import parts
+
+        return parts.evaluate(headers, arguments.jobs)
+    if arguments.kind == "clean":
+        from rtecg.evaluation import cleanliness
+
+        return cleanliness.evaluate(headers, arguments.jobs)
+    if arguments.kind == "rhythm":
+        from rtecg.evaluation import rhythms
+
+        sinus = records.find_records(arguments.sinus) if arguments.sinus else []
+        return rhythms.evaluate(headers, sinus, arguments.seed, arguments.jobs)
     from rtecg.evaluation import stream
 
     settings = flags.settings_from(arguments)

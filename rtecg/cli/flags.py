@@ -61,6 +61,8 @@ def add_pace(parser: ArgumentParser) -> None:
 def add_outputs(parser: ArgumentParser) -> None:
     parser.add_argument("--page", metavar="[HOST:]PORT", help="serve the live page, /healthz and /metrics")
     parser.add_argument("--waveform", action="store_true", default=None, help="publish the waveform topic")
+    parser.add_argument("--clean", action="store_true", default=None, help="add cleaned leads to page and waveform")
+    parser.add_argument("--rhythm-model", metavar="FILE", help="publish the experimental rhythm topic")
     parser.add_argument("--home-assistant", action="store_true", default=None, help="publish its MQTT discovery")
 
 

@@ -87,3 +87,18 @@ def draw_window(
     axes[-1].set_yticks(range(len(marks)), list(marks), fontsize=8)
     axes[-1].set(xlabel="seconds", xlim=(start, start + len(leads) / rate), ylim=(-0.6, len(marks) - 0.4))
     return figure
+
+
+def draw_cleaning(title: str, names: Sequence[str], rate: float, start: float, before: Floats, after: Floats) -> Figure:
+    figure = Figure((14, 1.2 + 1.1 * len(names)), layout="constrained")
+    figure.suptitle(literal(title))
+    axes = figure.subplots(len(names), 2, sharex=True, sharey="row", squeeze=False)
+    times = start + np.arange(len(before)) / rate
+    for i, name in enumerate(names):
+        axes[i, 0].plot(times, before[:, i], "k", linewidth=0.6)
+        axes[i, 1].plot(times, after[:, i], "tab:blue", linewidth=0.6)
+        axes[i, 0].set_ylabel(literal(name))
+    for column, label in enumerate(("Before", "After")):
+        axes[0, column].set_title(label)
+        axes[-1, column].set_xlabel("seconds")
+    return figure

@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from rtecg.monitor.choices import AlarmName, LeadState, State
+from rtecg.rhythm.names import Rhythm
 
 
 class Strict(BaseModel):
@@ -111,3 +112,16 @@ class WaveformPayload(Payload):
     rate_hz: float
     channels: list[str]
     samples: list[list[float]] = Field(description="A list for each channel.")
+
+
+class RhythmPayload(Payload):
+    """Every 3 s, with a model. `time_s` is the end of the 3 s that it describes."""
+
+    topic = "rhythm"
+
+    experimental: Literal[True] = True
+    rhythm: Rhythm
+    lead: str | None
+    reason: str | None = Field(
+        description="Why it is unknown: poor_contact, unfamiliar, beats_disagree or unconfirmed."
+    )

@@ -16,6 +16,7 @@ from rtecg_drivers import Block, Gap, StreamInfo
 
 from .clock import SampleClock
 from .derived import Derived
+from .extras import Extras, Piece
 from .inbox import Item, Lost
 from .outbox import Outbox
 from .payloads import BeatPayload, HeartRatePayload, Lead, Payload, SignalPayload
@@ -54,6 +55,7 @@ class Session:
         self._lost = self._skipped = 0  # by earlier Monitors
         self._cpu = time.thread_time()
         self._recorder = Recorder(settings) if settings.record else None
+        self._extras = Extras(settings, run, live, self._send) if settings.clean or settings.rhythm_model else None
         self._derived = Derived(settings)
         self._recent = Ring(1, 1)  # raw samples, for the waveforms
         self.drawing = settings.waveform
@@ -88,6 +90,8 @@ class Session:
             self._emit(monitor.flush())
         if self._recorder:
             self._recorder.close()
+        if self._extras:
+            self._extras.wait()
 
     def restart(self, error: Exception) -> None:
         """Go on after a crash with a new Monitor, since the old one's state cannot be trusted."""
@@ -129,7 +133,11 @@ class Session:
         self._heard = self._host()
         samples = blocks[0].samples if len(blocks) == 1 else np.concatenate([block.samples for block in blocks])
         self._keep(Block(samples), len(samples))
-        self._emit(self._monitor.feed(samples, catch_up=behind))
+        self._emit(events := self._monitor.feed(samples, catch_up=behind))
+        if self._extras:
+            beats, now = [event.time_s for event in events if isinstance(event, Beat)], self._now - self._origin
+            first = self._count - len(samples)
+            self._extras.put(Piece(self._info, first, samples, beats, self._origin, self._unix(now) - now))
 
     def _keep(self, item: Block | Gap, counted: int = 0) -> None:
         if self.drawing:
@@ -173,7 +181,10 @@ class Session:
             self._publish(payloads)
 
     def _publish(self, payloads: list[Payload]) -> None:
-        payloads = [each for payload in payloads for each in (payload, *self._derived.follow(payload))]
+        self._send([each for payload in payloads for each in (payload, *self._derived.follow(payload))])
+
+    def _send(self, payloads: list[Payload]) -> None:
+        """Safe to call from another thread."""
         self._outbox.put(each for each in payloads if self._settings.waveform or each.topic != "waveform")
         for listener in self.listeners:
             listener(payloads)
@@ -206,7 +217,8 @@ class Session:
         measured = self._clock.measured_rate if self._clock else None
         self._check_rate(measured)
         spool, names = self._outbox.spool, self._info.channels if self._info else ()
-        troubles = {"spool": spool.problem, "recording": self._recorder.problem if self._recorder else None}
+        parts = {"spool": spool, "recording": self._recorder, "extras": self._extras}
+        troubles = {name: getattr(part, "problem", None) for name, part in parts.items()}
         return SignalPayload(
             **head,
             leads=[Lead(name=name, state=state) for name, state in zip(names, signal.leads, strict=True)],

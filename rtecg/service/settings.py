@@ -119,6 +119,8 @@ class DeviceSettings(Model):
     alarms: AlarmSettings = AlarmSettings()
     hrv_window_s: float = Field(default=300, ge=30, le=1800)
     waveform: bool = False
+    clean: bool = False
+    rhythm_model: Path | None = None
     record: Path | None = None
     record_minutes: float = Field(default=60, ge=0.05, le=1440)
     record_max_mb: float | None = Field(default=None, ge=1)

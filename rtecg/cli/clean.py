@@ -1,0 +1,57 @@
+"""Remove artefacts from a recording's leads, and keep the ECG's shape."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+from . import flags
+
+_PLOTTED_S = 10
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("source", metavar="FILE")
+    parser.add_argument("--out", type=Path, required=True, help="NAME.csv, NAME.edf, or NAME for a WFDB record")
+    parser.add_argument("--rule", choices=("beats", "paper"), default="beats", help="how cardiac components are chosen")
+    parser.add_argument(
+        "--plot", nargs="?", const="", metavar="PNG", help="draw the most changed 10 s (default: OUT.png)"
+    )
+    flags.add_input(parser)
+
+
+def run(arguments: Namespace) -> None:
+    settings = flags.settings_from(arguments)
+    import numpy as np
+    from tqdm import tqdm
+
+    from rtecg.dsp.kernel import Floats
+    from rtecg.leadfiles import write_leads
+    from rtecg.monitor.monitor import Monitor
+    from rtecg.offline import cleaned, open_for_analysis
+
+    recording = open_for_analysis(arguments.source, settings.options)
+    info, leads = recording.info, len(recording.info.channels)
+    shown: list[tuple[float, float, Floats, Floats]] = []
+
+    def blocks() -> Iterator[Floats]:
+        recent, count, size = np.empty((2, 0, leads)), 0, round(_PLOTTED_S * info.rate)
+        with tqdm(total=info.length, unit=" samples", unit_scale=True, disable=None, leave=False) as bar:
+            for before, after in cleaned(
+                Monitor(info.rate, leads), recording.blocks(), info.rate, leads, arguments.rule
+            ):
+                yield after
+                bar.update(len(after))
+                recent, count = np.concatenate([recent, [before, after]], axis=1)[:, -size:], count + len(after)
+                change = float(np.nansum(np.abs(recent[0] - recent[1])))
+                if count >= size and (not shown or change > shown[0][0]):
+                    shown[:] = [(change, (count - size) / info.rate, recent[0], recent[1])]
+
+    write_leads(arguments.out, Path(arguments.source), info, blocks())
+    if leads == 1:
+        print("A single lead cannot be separated, so it is written unchanged.", file=sys.stderr)
+    if arguments.plot is not None:
+        from rtecg.evaluation.figures import draw_cleaning
+
+        figure = draw_cleaning(Path(arguments.source).name, info.channels, info.rate, *shown[0][1:])
+        figure.savefig(arguments.plot or arguments.out.with_suffix(".png"))

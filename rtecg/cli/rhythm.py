@@ -1,0 +1,71 @@
+"""Train a rhythm model, or label a recording with one. Experimental."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from rtecg.rhythm import names
+
+from . import flags
+
+
+def configure(parser: ArgumentParser) -> None:
+    actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True)
+    train = actions.add_parser("train", help="build a model from the mitdb and vfdb folders")
+    train.add_argument("paths", nargs="+", type=Path, metavar="FOLDER")
+    train.add_argument("--out", type=Path, default=Path("rhythm-model.npz"), metavar="MODEL")
+    train.add_argument("--features", choices=names.FEATURES, default="shape", help="pca and ica are the paper's")
+    train.add_argument("--taper", choices=names.TAPERS, default="rectangular", help="of the paper's spectrum")
+    train.add_argument("--classifier", choices=names.CLASSIFIERS, help="default: vote for shape, else nearest")
+    train.add_argument("--components", type=flags.positive, metavar="N", help="of pca or ica to keep")
+    train.add_argument("--seed", type=flags.natural, default=0)
+    train.set_defaults(action=_train)
+    classify = actions.add_parser("classify", help="print a label for every 3 s as CSV")
+    classify.add_argument("source", metavar="FILE")
+    classify.add_argument("--model", type=Path, required=True)
+    flags.add_input(classify)
+    classify.set_defaults(action=_classify)
+
+
+def run(arguments: Namespace) -> None:
+    arguments.action(arguments)
+
+
+def _train(arguments: Namespace) -> None:
+    import numpy as np
+
+    from rtecg.evaluation.corpus import gather
+    from rtecg.evaluation.records import find_records
+    from rtecg.evaluation.report import Report
+    from rtecg.export import replacing
+    from rtecg.rhythm.storage import save
+
+    classifier = arguments.classifier or ("vote" if arguments.features == "shape" else "nearest")
+    recipe, report = names.Recipe(arguments.features, arguments.taper, classifier, arguments.components), Report()
+    headers = find_records(arguments.paths)
+    with replacing(arguments.out, headers[0]) as partial:
+        corpus = gather(headers, arguments.seed, report, None)
+        model = corpus.training(np.arange(len(corpus.classes)), recipe, arguments.seed)
+        save(model, partial)
+    for name, reason in report.unread.items():
+        print(f"rtecg: {name} was left out: {reason}", file=sys.stderr)
+    print(f"{arguments.out} holds {len(model.points)} windows of {len(set(corpus.patients))} patients", file=sys.stderr)
+
+
+def _classify(arguments: Namespace) -> None:
+    settings = flags.settings_from(arguments)
+    from rtecg.monitor.monitor import Monitor
+    from rtecg.offline import open_for_analysis, seconds_of
+    from rtecg.rhythm.features import SECONDS
+    from rtecg.rhythm.reader import RhythmReader
+    from rtecg.rhythm.storage import load
+
+    model, recording = load(arguments.model), open_for_analysis(arguments.source, settings.options)
+    rate, leads = recording.info.rate, len(recording.info.channels)
+    reader = RhythmReader(model, rate, leads)
+    print("These labels are experimental, and no diagnosis.", file=sys.stderr)
+    print("start_s,end_s,rhythm,lead,reason")
+    for samples, beats, final in seconds_of(Monitor(rate, leads), recording.blocks(), rate, leads):
+        for reading in reader.feed(samples, beats, final):
+            lead = "" if reading.lead is None else reading.lead + 1
+            print(f"{reading.time_s - SECONDS:.3f},{reading.time_s:.3f},{reading.rhythm},{lead},{reading.reason or ''}")

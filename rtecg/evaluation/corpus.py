@@ -1,0 +1,110 @@
+"""Labelled windows from the MIT-BIH arrhythmia and malignant ventricular ectopy databases."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+
+from rtecg.dsp.kernel import Floats, Ints
+from rtecg.rhythm.features import SAMPLES, SECONDS, prepared
+from rtecg.rhythm.model import Model, describe, fit
+from rtecg.rhythm.names import CLASSES, Recipe
+
+from .records import Reference, for_each, read_annotations, read_record
+from .report import Report
+
+_BY_RHYTHM = {"(N": "normal", "(NSR": "normal", "(VT": "tachycardia", "(B": "bigeminy"}
+_BY_RHYTHM |= dict.fromkeys(("(VF", "(VFIB", "(VFL"), "fibrillation")
+_SAME_PATIENT = {"202": "201"}
+_PER_CLASS = 60
+PAPER_TRAINING = 64
+
+
+@dataclass(frozen=True)
+class Labelled:
+    windows: Floats
+    """Prepared, and shaped (windows, leads, samples), with the first lead repeated where there is no second."""
+    classes: Ints
+    patient: str
+
+
+def _starts(header: Path, seconds: float, rate: float, beats: Reference) -> dict[str, list[float]]:
+    """Windows that lie within one rhythm and do not overlap. Where beats are labelled, normal means all normal."""
+    annotations = read_annotations(header)
+    notes = (
+        [
+            (sample / rate, note.strip("\0 "))
+            for sample, note in zip(annotations.sample, annotations.aux_note, strict=True)
+        ]
+        if annotations
+        else []
+    )
+    changes = [(time, note) for time, note in notes if note.startswith("(")]
+    starts: dict[str, list[float]] = {name: [] for name in CLASSES}
+    ventricular = np.pad(beats.labels == "V", 2)
+    for i in np.flatnonzero(~ventricular[1:-3] & ventricular[2:-2] & ventricular[3:-1] & ~ventricular[4:]):
+        start = beats.times[i : i + 2].mean() - SECONDS / 2 + 0.6 * np.sin(i)  # anywhere in the window
+        if max(starts["couplet"], default=-SECONDS) + SECONDS <= start <= seconds - SECONDS:
+            starts["couplet"].append(start)
+    for (begin, note), (end, _) in zip(changes, [*changes[1:], (seconds, "")], strict=False):
+        for start in np.arange(begin, min(end, seconds) - SECONDS, SECONDS).tolist() if note in _BY_RHYTHM else ():
+            inside = beats.labels[(beats.times > start - 0.4) & (beats.times < start + SECONDS + 0.1)]
+            apart = all(abs(start - other) >= SECONDS for other in starts["couplet"])
+            if apart and (_BY_RHYTHM[note] != "normal" or (inside == "N").all()):
+                starts[_BY_RHYTHM[note]].append(start)
+    return starts
+
+
+def labelled_windows(header: Path, seed: int) -> Labelled:
+    """Up to 60 of each class, so that no patient rules one."""
+    record = read_record(header)
+    if record.reference is None:
+        raise ValueError("it has no rhythm labels in an .atr file")
+    rng = np.random.default_rng([seed, zlib.crc32(header.stem.encode())])
+    windows, classes = [], []
+    for name, starts in _starts(header, record.seconds, record.rate, record.reference).items():
+        for start in rng.permutation(starts)[:_PER_CLASS]:
+            part = record.samples[round(start * record.rate) :][: round(SECONDS * record.rate)]
+            windows.append([prepared(lead, record.rate) for lead in (part[:, 0], part[:, min(1, part.shape[1] - 1)])])
+            classes.append(CLASSES.index(name))
+    patient = _SAME_PATIENT.get(header.stem, header.stem)
+    return Labelled(np.array(windows).reshape(-1, 2, SAMPLES), np.array(classes, dtype=np.int64), patient)
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """All records' windows together."""
+
+    windows: Floats
+    classes: Ints
+    patients: Ints
+
+    def training(self, rows: Ints, recipe: Recipe, seed: int) -> Model:
+        """Shape features learn from both leads of every window, and the paper's from 64 first leads a class."""
+        if recipe.features == "shape":
+            described = self.shapes[rows].reshape(2 * len(rows), -1)
+            return fit(described, self.classes[rows].repeat(2), self.patients[rows].repeat(2), recipe)
+        rows = self.draw(rows, PAPER_TRAINING, seed)
+        return fit(describe(self.windows[rows, 0], recipe), self.classes[rows], self.patients[rows], recipe, seed)
+
+    def draw(self, rows: Ints, count: int, seed: int) -> Ints:
+        rows = np.random.default_rng(seed).permutation(rows)
+        return np.concatenate([rows[self.classes[rows] == each][:count] for each in range(len(CLASSES))])
+
+    @cached_property
+    def shapes(self) -> Floats:
+        return describe(self.windows.reshape(-1, SAMPLES), Recipe()).reshape(len(self.windows), 2, -1)
+
+
+def gather(headers: Sequence[Path], seed: int, report: Report, jobs: int | None) -> Corpus:
+    parts = list(for_each(partial(labelled_windows, seed=seed), headers, report, jobs).values())
+    classes = np.concatenate([part.classes for part in parts])
+    if scarce := [name for i, name in enumerate(CLASSES) if np.count_nonzero(classes == i) < 5]:
+        raise ValueError(
+            f"these records have too few windows of {', '.join(scarce)}; name both the mitdb and vfdb folders"
+        )
+    patients = np.unique([part.patient for part in parts], return_inverse=True)[1]
+    return Corpus(np.concatenate([p.windows for p in parts]), classes, patients.repeat([len(p.classes) for p in parts]))
