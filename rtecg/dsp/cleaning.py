@@ -4,7 +4,7 @@ import numpy as np
 
 from .convolutive import Sources, Stft, separate_bins
 from .kernel import Floats
-from .leads import bridge, lead_states
+from .leads import bridge, lead_states, plausible
 
 _PERIODS_S = (0.3, 2.0)
 _PERIODIC, _NEARLY_AS_PERIODIC = 0.4, 0.7
@@ -50,7 +50,7 @@ def artefacts(window: Floats, rate: float, rule: str, beats_s: Floats) -> Floats
 
     Under the rule `beats`, a window without beats is left alone: it may hold fibrillation.
     """
-    found = np.zeros_like(window)
+    found, window = np.zeros_like(window), plausible(window)
     usable = np.array([state in ("ok", "duplicate") for state in lead_states(window)])
     if usable.sum() < 2 or (rule == "beats" and len(beats_s) < 3):
         return found

@@ -68,3 +68,9 @@ def bridge(x: Floats) -> Floats:
         known = np.flatnonzero(finite[:, c])
         out[:, c] = np.interp(np.arange(len(x)), known, x[known, c]) if len(known) else 0.0
     return out
+
+
+def plausible(x: Floats) -> Floats:
+    """No unit makes an ECG 1e30 or 1e-30 large, and squares of such values leave the range of floats."""
+    size = np.abs(x)
+    return np.where(size > 1e30, np.nan, np.where(size < 1e-30, 0.0, x))

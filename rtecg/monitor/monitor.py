@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtecg.dsp.kernel import Floats
-from rtecg.dsp.leads import lead_states
+from rtecg.dsp.leads import lead_states, plausible
 
 from .choices import WINDOW_S, LeadState, State, check_format, settle_method
 from .events import TRACE_HZ, TRACE_LAG_S, Beat, Event, HeartRate, Signal
@@ -65,7 +65,7 @@ class Monitor:
         events: list[Event] = []
         stop = self._ring.count + len(block)
         for size in self._steps(len(block)):
-            part, block = block[:size], block[size:]
+            part, block = plausible(block[:size]), block[size:]
             self._note_missing_rows(part)
             self._ring.write(part)
             events += self._hop_if_due(skip=catch_up and self._hop_end(self._hop + 2) <= stop)

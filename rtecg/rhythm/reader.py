@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtecg.dsp.kernel import Floats
-from rtecg.dsp.leads import bridge, lead_states
+from rtecg.dsp.leads import bridge, lead_states, plausible
 from rtecg.monitor.choices import WINDOW_S
 from rtecg.monitor.stitch import LATENCY_S
 
@@ -48,7 +48,7 @@ class RhythmReader:
         size = round(SECONDS * self._rate)
         while len(self._waiting) >= size + (0 if final else LATENCY_S * self._rate) and (final or now >= WINDOW_S):
             window, self._waiting = np.split(self._waiting, [size])
-            readings.append(self._read(window, self._done / self._rate))
+            readings.append(self._read(plausible(window), self._done / self._rate))
             self._done += size
         return readings
 
