@@ -44,3 +44,8 @@ def test_the_paper_method_in_a_stream(data, kind, floor):
 def test_rcode_beats_the_input_leads(data):
     acc = dict(zip(COLUMNS, score_record(data / "mitdb/228.hea", 0, 30).acc.mean(axis=0), strict=True))
     assert acc["RCODE"] > max(acc["Av.Input"], 0.9)
+
+
+def test_wide_paced_beats_get_their_rate(data):
+    rates = emitted(data / "mitdb" / "104.hea", seconds=130).rates
+    assert np.isfinite(rates[:, 1]).mean() > 0.95

@@ -17,6 +17,7 @@ from .templates import Bank, Template
 _HOPELESS = -4.0
 _NOVEL_SHARE = 0.05
 _LONGEST_INTERVAL_S = 3.0
+_WIDEST_S, _UNMISTAKABLE = 0.16, 25.0
 _PROOF_BEATS = 5
 _SAME_SHAPE = 0.8
 _CAUTION = 0.5
@@ -116,7 +117,9 @@ class Follower:
             row = novelty.centre(row) if differs else row
             sightings.append(Sighting(time, row, template, float(evidence[i]), chance, float(proof.max()), differs))
         self._expected = [sighting.time for sighting in sightings]
-        unplaced = np.column_stack([times, posterior, weighted])[~near.any(axis=0)]
+        # The tail of an unmistakable wide complex may compete for its place, but is no further beat.
+        tails = (np.abs(times[taken[evidence[taken] > _UNMISTAKABLE], None] - times) < _WIDEST_S).any(axis=0)
+        unplaced = np.column_stack([times, posterior, np.where(tails, _HOPELESS, weighted)])[~near.any(axis=0)]
         return Outlook(sightings, unplaced, scene.visibility(usual, floor, 3) < _VISIBLE, novelty.trace)
 
     def take(self, sighting: Sighting, scene: Scene, whole: bool, vouched: bool) -> None:
