@@ -1,6 +1,8 @@
 """One device's samples, through its `Monitor`, to payloads with times. It has no thread of its own."""
 
 import logging
+import os
+import threading
 import time
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
@@ -29,6 +31,8 @@ _SILENCE_S = 1.5
 _RECENT_S = 6
 _STALE_S = 2.5
 _RATE_TOLERANCE = 0.02
+# When dozens of workers want the GIL at once, the event loop starves and heart rates go stale unsent.
+_TURNS = threading.Semaphore(min(os.cpu_count() or 1, 4))
 
 
 class Session:
@@ -133,7 +137,9 @@ class Session:
         self._heard = self._host()
         samples = blocks[0].samples if len(blocks) == 1 else np.concatenate([block.samples for block in blocks])
         self._keep(Block(samples), len(samples))
-        self._emit(events := self._monitor.feed(samples, catch_up=behind))
+        with _TURNS:
+            events = self._monitor.feed(samples, catch_up=behind)
+        self._emit(events)
         if self._extras:
             beats, now = [event.time_s for event in events if isinstance(event, Beat)], self._now - self._origin
             first = self._count - len(samples)
