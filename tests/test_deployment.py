@@ -116,7 +116,8 @@ def test_the_wheel_works_outside_the_checkout(programs, tmp_path):
     assert (tmp_path / "site/rtecg/service/page/static/page.js").is_file()
     # Without site processing, the editable install of the checkout is out of reach.
     path = f"{tmp_path / 'site'}:{sysconfig.get_path('purelib')}"
-    program = programs.start(
-        sys.executable, "-SP", "-m", "rtecg", "analyze", "sim://garment?seconds=12", PYTHONPATH=path
-    )
-    assert len(program.finished().out.splitlines()) > 12
+    command = sys.executable, "-SP", "-m", "rtecg", "analyze", "sim://garment?seconds=12"
+    cache = str(tmp_path / "cache")
+    cold, warm = (programs.start(*command, PYTHONPATH=path, NUMBA_CACHE_DIR=cache).finished() for _ in range(2))
+    assert len(cold.out.splitlines()) > 12 and warm.out == cold.out
+    assert "compiling" in cold.err and "compiling" not in warm.err

@@ -20,6 +20,7 @@ def run(arguments: Namespace) -> None:
     settings = flags.settings_from(arguments)
     from tqdm import tqdm
 
+    from rtecg.compiling import load_kernels
     from rtecg.export import CSV_HEADER, beat_file, csv_row
     from rtecg.monitor.events import Beat, HeartRate
     from rtecg.monitor.monitor import Monitor
@@ -46,6 +47,7 @@ def run(arguments: Namespace) -> None:
 
     with ExitStack() as stack:
         save = arguments.out and stack.enter_context(beat_file(arguments.out, info.rate, Path(arguments.source)))
+        load_kernels(settings.method, settings.selector)
         print(f"Leads {', '.join(map(repr, info.channels))} at {info.rate:.6g} Hz", file=sys.stderr)
         print(CSV_HEADER)
         for beat in beats():

@@ -7,7 +7,7 @@ import time
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, ExitStack
 
-from rtecg.monitor.warmup import warm_up
+from rtecg.compiling import load_kernels
 
 from .broker import embedded_broker
 from .connection import Connector
@@ -38,7 +38,7 @@ def serve(settings: Settings, *, keep_spool: bool = False, companion: Companion 
             stack.callback(time.sleep, _LINGER_S)  # for it to pass the last messages on
             _LOG.info("embedded broker on mqtt://%s", settings.address)
         for method, selector in {(device.settings.method, device.settings.selector) for device in devices}:
-            warm_up(method, selector)
+            load_kernels(method, selector)
         asyncio.run(_run(settings, connector, devices, companion))
 
 
