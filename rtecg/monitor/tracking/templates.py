@@ -12,6 +12,7 @@ from .scene import LEFT, RIGHT
 _MOST = 6
 _MEMORY = 0.93  # A template is about the last 14 of its beats,
 _USE_MEMORY = 0.985  # and its share is that of the last 70.
+_FADED = 0.5
 _MATCHED = slice(shapes.BEFORE - LEFT, shapes.BEFORE + RIGHT)
 
 
@@ -53,9 +54,11 @@ class Bank:
         return np.asarray(use / use.sum())
 
     def age(self) -> None:
-        """Call once a beat."""
-        for template in self.templates:
+        """Call once a beat. A shape that was never proven and has stopped coming is dropped, since each costs time."""
+        for template in list(self.templates):
             template.use = max(template.use * _USE_MEMORY, 0.01)
+            if not template.proven and template.use * template.count < _FADED:
+                self.discard(template)
 
     def discard(self, template: Template) -> None:
         if template in self.templates and len(self.templates) > 1:
