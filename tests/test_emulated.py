@@ -29,8 +29,9 @@ def test_the_daemon_gives_the_beats_of_analyze_and_every_sample_comes_once(
     counts[:, -1] = np.arange(len(counts)) % 4096
     savemat(tmp_path / "a.mat", {"s": counts, "fs": rate})
     chosen = ("--channels", "1,2,3,4")
+    with_counter = ("--channels", ",".join(map(str, range(1, leads + 1))))  # It would be left out as no lead.
 
-    _, address = emulate(programs, tmp_path / "a.mat", protocol, "--speed", 20, "--name", "counted")
+    _, address = emulate(programs, tmp_path / "a.mat", protocol, "--speed", 20, "--name", "counted", *with_counter)
     with closing(open_source(address)) as source:
         assert source.open().rate == rate
         items = read_samples(source, len(counts))
