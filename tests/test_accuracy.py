@@ -8,6 +8,7 @@ import pytest
 from rtecg.evaluation.emitted import run_monitor
 from rtecg.evaluation.records import read_record
 from rtecg.evaluation.windows import COLUMNS, score_record
+from support.signals import Run
 
 
 def emitted(header, method=None, seconds=None):
@@ -28,6 +29,26 @@ def test_tracking_on_the_mixtures(data, names, floor):
 
 def test_the_empty_records_give_no_beat(data):
     assert [emitted(header).counts.fp for header in (data / "mincontact").glob("empty-*.hea")] == [0] * 4
+
+
+@pytest.mark.parametrize("leads", [1, 2, 3, 7])
+def test_recorded_electrode_motion_gives_a_rate_in_under_1_percent_of_seconds(data, leads):
+    """The Noise Stress Test adds rhythmic motion to every second two minutes. Taking the heart away leaves it bare."""
+    noisy, clean = (read_record(data / f"{name}.hea").samples for name in ("nstdb/118e_6", "mitdb/118"))
+    rng, rates = np.random.default_rng(leads), []
+    for start in range(301, 1700, 240):
+        motion = (noisy - clean)[start * 360 : (start + 118) * 360]
+        mixed = motion @ rng.normal(size=(2, leads)) + 0.1 * rng.normal(size=(len(motion), leads))
+        rates += Run(mixed, 360).bpm(10)
+    assert np.mean([bpm is not None for bpm in rates]) < 0.01
+
+
+@pytest.mark.parametrize("name", ["106", "119", "200", "208", "212", "233"])
+def test_a_heart_is_picked_up_on_leads_that_are_nearly_sums_of_each_other(data, name):
+    heart = read_record(data / f"mitdb/{name}.hea").samples[100 * 360 : 115 * 360]
+    rng = np.random.default_rng(0)
+    mixed = heart @ rng.normal(size=(2, 12)) + 0.002 * rng.normal(size=(len(heart), 12))
+    assert None not in Run(mixed, 360).bpm(12)
 
 
 @pytest.mark.parametrize(("name", "floor"), [("mitdb/106", 0.99), ("mitdb/208", 0.99), ("nstdb/119e00", 0.95)])

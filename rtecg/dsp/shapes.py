@@ -48,6 +48,24 @@ def sharpness(cut: Floats) -> float:
     return float(np.sqrt(((slopes[2:] - slopes[:-2]) ** 2).sum() / ((slopes**2).sum() + 1e-300)))
 
 
+def spread(halves: Floats, interval: float) -> float:
+    """The share of the slopes' energy that lies outside the QRS complex: under 0.1 for most hearts, 0.3 for motion.
+
+    `halves` are two cuts, each the mean of other beats, so that their noise cancels. `interval` is in rows; what the
+    next beat reaches is left out.
+    """
+    own = halves[:, : BEFORE + int(np.clip(interval - BEFORE, 25, AFTER))]
+    energy = (own[:, 2:] - own[:, :-2]).prod(axis=0).sum(axis=1)
+    inside = energy[BEFORE - _QRS - 1 : BEFORE + _QRS].sum()
+    return float(1 - inside / max(energy.sum(), inside)) if inside > 0 else 1.0
+
+
+def shift(cut: Floats) -> float:
+    """How far the level moves across the QRS complex, as a share of its height: under 0.4 for most hearts."""
+    part = cut[BEFORE - _QRS : BEFORE + _QRS + 1]
+    return float(np.linalg.norm(part[-1] - part[0]) / (np.linalg.norm(np.ptp(part, axis=0)) + 1e-300))
+
+
 def is_heart_shaped(cut: Floats, interval: float, strict: bool = True) -> bool:
     """False for a spike, a step or a knock. `interval` is in rows; what the next beat reaches is left out.
 
