@@ -50,7 +50,7 @@ def _claim(scene: Scene, centres: Ints) -> Claim | None:
         return None
     centres = _on_qrs(scene, centres)
     first = _refined(scene, centres, together=False)
-    if len(scene.usable) == 1 or (first and not -np.inf < first.merit < 0):
+    if len(scene.usable) == 1 or (first and (first.merit >= 0 or first.merit == -np.inf)):
         return first
     second = _refined(scene, centres, together=True)
     return replace(second, merit=second.merit - _SECOND_TRY) if second and second.merit > _SECOND_TRY else first
@@ -75,22 +75,23 @@ def _refined(scene: Scene, centres: Ints, together: bool) -> Claim | None:
     mean, weights = _mean(cuts, together)
     others = mean + (mean - cuts) * (weights / (1 - weights + 1e-9))[:, None]
     own = [scene.evidence(scene.whitened(other), centres[i : i + 1], floor)[0] for i, other in enumerate(others)]
-    merit = _merit(scene, mean, centres, np.array(own))
+    interval = float(np.median(np.diff(centres)))
+    merit = _merit(scene, scene.own(mean), centres, interval, np.array(own))
     if merit > -1 and all(shapes.is_step(scene.own(cut)) for cut in cuts[1:3]):  # Steps up and down average to a pulse.
         merit = -np.inf
-    cost = _sprawl(scene, cuts, float(np.median(np.diff(centres)))) if merit > -1 else 0.0
+    cost = _sprawl(scene, cuts, interval) if merit > -1 else 0.0
     template = Template(mean, len(centres), len(centres), proven=True)
     return Claim(template, centres, merit - cost, misshapen=merit == -np.inf or 0 <= merit < cost)
 
 
-def _merit(scene: Scene, mean: Floats, centres: Ints, evidence: Floats) -> float:
+def _merit(scene: Scene, cut: Floats, centres: Ints, interval: float, evidence: Floats) -> float:
     """The weights here and in `distinctness` are those of a logistic regression against noise, rounded."""
     silence = np.diff(np.concatenate([[0], centres[evidence > 3], [len(scene.raw)]])).max() / RATE
     # At high rates the neighbours of a beat count as its noise.
     crowding = 0.7 * np.log(max(np.count_nonzero(evidence > 10) / 12, 1))
-    merit = np.log(max(float(np.median(evidence)), 0.1) / _NOISE_EVIDENCE) + distinctness(scene.own(mean))
+    merit = np.log(max(float(np.median(evidence)), 0.1) / _NOISE_EVIDENCE) + distinctness(cut)
     merit += crowding - 0.2 * max(silence - 1.5, 0)
-    if merit > -1 and not shapes.is_heart_shaped(scene.own(mean), float(np.median(np.diff(centres)))):
+    if merit > -1 and not shapes.is_heart_shaped(cut, interval):
         return -np.inf
     return float(merit)
 
