@@ -10,7 +10,7 @@ from rtecg_drivers.recording import Recording
 from rtecg_drivers.registry import open_recording
 
 from .dsp.kernel import Floats
-from .monitor.choices import check_format, check_length
+from .monitor.choices import DEFAULT_METHOD, check_format, check_length, settle_method
 from .monitor.cleaner import Cleaner
 from .monitor.events import Beat, Event
 from .monitor.monitor import Monitor
@@ -18,14 +18,14 @@ from .monitor.monitor import Monitor
 _STEP = 8192  # so that events, and progress, come while a long block is worked through
 
 
-def open_for_analysis(address: str, options: Options) -> Recording:
-    """A recording that has an end, and a shape that the analysis takes."""
+def open_for_analysis(address: str, options: Options, method: str = DEFAULT_METHOD) -> Recording:
+    """A recording that has an end, and a shape that the method takes."""
     recording = open_recording(address, options)
     info = recording.info
     check_format(info.rate, len(info.channels))
     if info.length is None:
         raise ValueError(f"{address} has no end; give it one, as in sim://garment?seconds=60")
-    check_length(info.length, info.rate)
+    check_length(info.length, info.rate, method)
     return recording
 
 
@@ -70,8 +70,8 @@ def cleaned(
 
 
 def analyze(samples: ArrayLike, rate: float, *, method: str | None = None, selector: str | None = None) -> list[Beat]:
-    """The beats in `samples`, shaped (n,) or (n, leads) and at least 10 s long, at `rate` Hz."""
+    """The beats in `samples`, shaped (n,) or (n, leads), at `rate` Hz. It takes 5 s, and `paper` 10 s."""
     leads = np.atleast_1d(np.asarray(samples, dtype=np.float64))
     monitor = Monitor(rate, leads.shape[1] if leads.ndim > 1 else 1, method=method, selector=selector)
-    check_length(len(leads), rate)
+    check_length(len(leads), rate, settle_method(method, selector))
     return [event for event in events_of(monitor, [Block(leads)]) if isinstance(event, Beat)]

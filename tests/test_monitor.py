@@ -60,8 +60,17 @@ def test_each_beat_comes_once_in_order_and_in_time(method):
 def test_a_rate_every_second_and_none_while_warming_up(method):
     run = Run(LEADS, method=method)
     assert [rate.time_s for rate in run.rates] == list(range(1, 31))
-    assert {(rate.state, rate.bpm) for rate in run.rates[:9]} == {("warming_up", None)}
-    assert run.bpm(10) == pytest.approx([72] * 21, abs=2.5)
+    first = {"tracking": 5, "paper": 10}[method]
+    assert {(rate.state, rate.bpm) for rate in run.rates[: first - 1]} == {("warming_up", None)}
+    assert run.bpm(first) == pytest.approx([72] * (31 - first), abs=2.5)
+
+
+def test_the_shortest_recording(method):
+    seconds = {"tracking": 5, "paper": 10}[method]
+    times = [beat.time_s for beat in analyze(LEADS[: 500 * seconds], 500, method=method)]
+    assert times == pytest.approx(BEATS[seconds > BEATS], abs=0.03)
+    with pytest.raises(ValueError, match=f"at least {seconds} s"):
+        analyze(LEADS[: 500 * seconds - 1], 500, method=method)
 
 
 def test_no_interval_spans_a_gap(method):

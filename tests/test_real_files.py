@@ -47,5 +47,7 @@ def test_files_that_hold_no_ecg(refusal, data):
 
 
 def test_every_wfdb_record_opens(data):
-    lengths = [open_recording(str(header), Options()).info.length for header in data.glob("*/*.hea")]
-    assert len(lengths) > 100 and min(lengths) > 30_000
+    headers = [header for header in data.glob("*/*.hea") if header.parent.name != "exports"]
+    lengths = [open_recording(str(header), Options()).info.length for header in headers]
+    assert len(lengths) > 100
+    assert lengths == [int(header.read_text().split()[3]) for header in headers]

@@ -215,7 +215,7 @@ def test_bare_pacing_spikes_give_no_rate(leads, rate, mains):
 @any_leads
 def test_paced_beats_count_until_the_heart_stops_answering(leads):
     run = Run(ecg(BEATS[BEATS < 30], 40, leads=leads, shapes=[VENTRICULAR]) + pacing(40, leads))
-    assert run.acc(BEATS[BEATS < 30], 10 if leads == 7 else 27) == 1  # Blunt beats on few leads resemble motion.
+    assert run.acc(BEATS[BEATS < 30]) == 1
     assert set(run.bpm(35)) == {None}
 
 

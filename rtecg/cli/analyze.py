@@ -26,7 +26,7 @@ def run(arguments: Namespace) -> None:
     from rtecg.monitor.monitor import Monitor
     from rtecg.offline import events_of, open_for_analysis
 
-    recording = open_for_analysis(arguments.source, settings.options)
+    recording = open_for_analysis(arguments.source, settings.options, settings.method_name)
     info = recording.info
     monitor = Monitor(info.rate, len(info.channels), method=settings.method, selector=settings.selector)
     seconds = rated = count = 0

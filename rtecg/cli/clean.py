@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> None:
     from rtecg.monitor.monitor import Monitor
     from rtecg.offline import cleaned, open_for_analysis
 
-    recording = open_for_analysis(arguments.source, settings.options)
+    recording = open_for_analysis(arguments.source, settings.options, settings.method_name)
     info, leads = recording.info, len(recording.info.channels)
     shown: list[tuple[float, float, Floats, Floats]] = []
 

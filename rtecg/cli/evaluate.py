@@ -32,6 +32,10 @@ def configure(parser: ArgumentParser) -> None:
     stream = kind("stream", "The beats and rates that the daemon would publish, beside open detectors.", data=True)
     stream.add_argument("--no-peers", action="store_true", help="leave the other detectors out")
     flags.add_method(stream)
+    hearts = kind("hearts", "How well a heart is told from everything else, on every data set that is known by name.")
+    hearts.add_argument("data", type=Path, metavar="DATA", help="the folder above mitdb, exercise and the others")
+    hearts.add_argument("--no-peers", action="store_true", help="leave the other detectors out")
+    hearts.add_argument("--jobs", type=flags.positive, metavar="N", help="processes (default: all cores)")
     kind("parts", "Stream ACC of the tracking method with each of its parts left out in turn.", data=True)
     speed = kind("speed", "CPU time and memory of a hop and of the decoders, beside a baseline.")
     speed.add_argument("--hops", type=flags.positive, default=60, metavar="N", help="hops a trial (default: 60)")
@@ -65,6 +69,10 @@ def _measure(arguments: Namespace) -> "Report":
         from rtecg.evaluation import load
 
         return load.evaluate(arguments.hours, arguments.devices, arguments.seconds)
+    if arguments.kind == "hearts":
+        from rtecg.evaluation import hearts
+
+        return hearts.evaluate(arguments.data, not arguments.no_peers, arguments.jobs)
     if arguments.download:
         records.download(arguments.download, arguments.paths[0])
     headers = records.find_records(arguments.paths, arguments.records)

@@ -8,6 +8,8 @@ from .kernel import Floats, kernel
 
 RATE = 200
 """Twice what the band needs, so that beats line up closely. Filters take every second sample."""
+HIGHPASS_HZ = 1.0
+"""Of the second-order filter that follows the resampling."""
 REACH_S = 0.18
 """How far the low-pass looks to either side."""
 _CUTOFF_HZ = 41.0  # Half amplitude. From 48 Hz on it is 80 dB down.

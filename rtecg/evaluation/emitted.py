@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtecg.dsp.kernel import Floats
+from rtecg.dsp.kernel import Bools, Floats
 from rtecg.monitor.choices import WINDOW_S
 from rtecg.monitor.events import Beat, HeartRate
 from rtecg.monitor.monitor import Monitor
@@ -16,6 +16,7 @@ from .scoring import Counts, match, score, within
 
 _NORMAL = tuple("NLR")
 _END_S = 2
+_SHORT_S, _AROUND_S, _EDGE_S = 30, 0.2, 0.5
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,24 @@ class Emitted:
     beats: Floats
     """A row for each scored beat: its confidence, and 1 if it is true."""
     rates: Floats
-    """A row for each second after the warm-up: quality, bpm or NaN, and the reference's bpm or NaN."""
+    """A row for each second from 10 s on: quality, bpm or NaN, and the reference's bpm or NaN."""
+    seconds: Floats
+    """The time of each of those rows."""
+    first_right_s: float
+    """When the first right rate came, also within the warm-up. Infinite if none did."""
 
 
 def scored(times: Floats, record: Record) -> Floats:
-    return within(times, WINDOW_S, record.seconds - _END_S)
+    """From 10 s to 2 s before the end or the last label. A short record is scored wherever it has labels."""
+    labels = record.reference.times if record.reference and len(record.reference.times) else [0, record.seconds]
+    if record.seconds >= _SHORT_S:
+        return within(times, WINDOW_S, min(record.seconds, labels[-1]) - _END_S)
+    return within(times, max(labels[0] - _AROUND_S, _EDGE_S), min(labels[-1] + _AROUND_S, record.seconds - _EDGE_S))
+
+
+def is_right(rates: Floats) -> Bools:
+    """For rows of `Emitted.rates`: within 5 bpm or 10%. A rate where the reference has none is wrong."""
+    return np.asarray(np.abs(rates[:, 1] - rates[:, 2]) <= np.maximum(5, 0.1 * rates[:, 2]))
 
 
 def run_monitor(record: Record, method: str | None, selector: str | None) -> Emitted:
@@ -41,12 +55,16 @@ def run_monitor(record: Record, method: str | None, selector: str | None) -> Emi
     beats: list[Beat] = []
     rates: list[HeartRate] = []
     latency: list[float] = []
+    timed = 0
     for event in monitor.feed(record.samples) + monitor.flush():
         if isinstance(event, HeartRate):
-            latency += [event.time_s - beat.time_s for beat in beats[len(latency) :]]
-            rates += [event] * (event.time_s >= WINDOW_S)
-        elif isinstance(event, Beat) and WINDOW_S <= event.time_s <= record.seconds - _END_S:
+            latency += [event.time_s - beat.time_s for beat in beats[timed:] if beat.time_s >= WINDOW_S]
+            timed = len(beats)
+            rates.append(event)
+        elif isinstance(event, Beat):
             beats.append(event)
+    counted = set(scored(np.array([beat.time_s for beat in beats]), record).tolist())
+    beats = [beat for beat in beats if beat.time_s in counted]
     reference = record.reference or Reference(np.empty(0), np.empty(0, str))
     truth, times = scored(reference.times, record), np.array([beat.time_s for beat in beats])
     pairs = match(truth, times)
@@ -54,14 +72,18 @@ def run_monitor(record: Record, method: str | None, selector: str | None) -> Emi
     normal = np.isin(reference.labels[np.isin(reference.times, truth)], _NORMAL)[pairs[:, 0]]
     whole = np.array([beat.rr_ms is not None for beat in beats], dtype=bool)[pairs[:, 1]]
     successive = (np.diff(pairs, axis=0) == 1).all(axis=1) & normal[1:] & normal[:-1] & whole[1:]
-    true_bpm = _reference_rates(reference.times, [rate.time_s for rate in rates])
+    seconds = np.array([rate.time_s for rate in rates])
+    true_bpm = _reference_rates(reference.times, seconds.tolist())
+    rows = np.array([(rate.quality, rate.bpm, bpm) for rate, bpm in zip(rates, true_bpm, strict=True)], dtype=float)
     return Emitted(
         score(truth, times),
         timing,
         np.diff(timing)[successive],
         np.array(latency),
         np.column_stack([[beat.confidence for beat in beats], np.isin(np.arange(len(beats)), pairs[:, 1])]),
-        np.array([(rate.quality, rate.bpm, bpm) for rate, bpm in zip(rates, true_bpm, strict=True)], dtype=float),
+        rows[seconds >= WINDOW_S],
+        seconds[seconds >= WINDOW_S],
+        float(seconds[is_right(rows)].min(initial=np.inf)),
     )
 
 

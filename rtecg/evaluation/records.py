@@ -64,6 +64,17 @@ def read_reference(header: Path, rate: float) -> Reference | None:
     return Reference(annotations.sample[beats] / (annotations.fs or rate), labels[beats])
 
 
+def rhythm_spans(header: Path, record: Record) -> list[tuple[str, float, float]]:
+    """Each labelled rhythm, such as VT, with its start and end in seconds."""
+    annotations = read_annotations(header)
+    if annotations is None:
+        return []
+    notes = zip(annotations.sample / record.rate, annotations.aux_note, strict=True)
+    changes = [(note.strip("(\0 "), float(time)) for time, note in notes if note.startswith("(")]
+    ends = [time for _, time in changes[1:]] + [record.seconds]
+    return [(name, start, min(end, record.seconds)) for (name, start), end in zip(changes, ends, strict=False)]
+
+
 def read_record(header: Path) -> Record:
     recording = open_for_analysis(str(header), Options())
     return Record(recording.load(), recording.info.rate, read_reference(header, recording.info.rate))

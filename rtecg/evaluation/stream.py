@@ -11,8 +11,8 @@ from rtecg.dsp.kernel import Floats
 from rtecg.dsp.leads import bridge
 
 from . import peers
-from .emitted import Emitted, run_monitor, scored
-from .records import by_group, for_each, group_of, read_record
+from .emitted import Emitted, is_right, run_monitor, scored
+from .records import Record, by_group, for_each, group_of, read_record
 from .report import Report, Row
 from .scoring import Counts, score
 
@@ -28,15 +28,27 @@ class Result:
     gave_up: dict[str, int]
 
 
+def peer_counts(name: str, record: Record) -> tuple[list[Counts], int]:
+    """For each lead, and on how many it gave up."""
+    truth = scored(record.reference.times, record) if record.reference else np.empty(0)
+    found = [peers.detect(name, lead, record.rate) for lead in bridge(record.samples).T]
+    counts = [score(truth, np.empty(0) if times is None else scored(times, record)) for times in found]
+    return counts, sum(times is None for times in found)
+
+
+def calibration(runs: Sequence[Emitted]) -> list[Row]:
+    """The share of true beats at each level of confidence."""
+    return _by_level(_pooled(runs, lambda run: run.beats), _true_beats)
+
+
 def score_record(header: Path, method: str | None, selector: str | None, rivals: Sequence[str]) -> Result:
     record = read_record(header)
-    truth = scored(record.reference.times, record) if record.reference else np.empty(0)
-    found = {name: [peers.detect(name, lead, record.rate) for lead in bridge(record.samples).T] for name in rivals}
+    ours, theirs = run_monitor(record, method, selector), {name: peer_counts(name, record) for name in rivals}
     return Result(
-        bool(len(truth)),
-        run_monitor(record, method, selector),
-        {name: [score(truth, np.empty(0) if t is None else scored(t, record)) for t in found[name]] for name in found},
-        {name: sum(times is None for times in found[name]) for name in found},
+        bool(ours.counts.tp + ours.counts.fn),
+        ours,
+        {name: counts for name, (counts, _) in theirs.items()},
+        {name: gave_up for name, (_, gave_up) in theirs.items()},
     )
 
 
@@ -70,7 +82,7 @@ def evaluate(
     if groups:
         everything = [run for runs in groups.values() for run in runs]
         source = f"Pooled over {', '.join(groups)}."
-        report.add("True beats by confidence", _by_level(_pooled(everything, lambda r: r.beats), _true_beats), source)
+        report.add("True beats by confidence", calibration(everything), source)
         rated = _pooled(everything, lambda run: run.rates[np.isfinite(run.rates[:, 1])])
         report.add("Heart rate by quality", _by_level(rated, _errors), source)
     report.add("By record", [_record(header, result.ours) for header, result in labelled.items()])
@@ -99,19 +111,18 @@ def _beats(runs: Sequence[Emitted]) -> Row:
 
 
 def _errors(rates: Floats) -> Row:
-    """A rate where the reference has none counts as wrong."""
     error = np.abs(rates[:, 1] - rates[:, 2])
-    close = error <= np.maximum(5, 0.1 * rates[:, 2])
+    close = is_right(rates)
     return {"within": _of(np.mean, close.astype(float)), "error_mean_bpm": _of(np.mean, error[np.isfinite(error)])}
 
 
 def _rates(rates: Floats) -> Row:
     given = np.isfinite(rates[:, 1])
-    return {"coverage": float(given.mean()), **_errors(rates[given])}
+    return {"coverage": _of(np.mean, given.astype(float)), **_errors(rates[given])}
 
 
 def _true_beats(beats: Floats) -> Row:
-    return {"true": _of(np.mean, beats[:, 1])}
+    return {"mean_confidence": _of(np.mean, beats[:, 0]), "true": _of(np.mean, beats[:, 1])}
 
 
 def _by_level(rows: Floats, summary: Callable[[Floats], Row]) -> list[Row]:
@@ -128,7 +139,7 @@ def _record(header: Path, run: Emitted) -> Row:
 
 
 def _unlabelled(header: Path, result: Result) -> Row:
-    share = float(np.isfinite(result.ours.rates[:, 1]).mean())
+    share = _rates(result.ours.rates)["coverage"]
     row: Row = {"record": header.stem, "set": group_of(header), "coverage": share, "beats": result.ours.counts.fp}
     return row | {name: leads[0].fp for name, leads in result.peers.items()}
 

@@ -13,6 +13,8 @@ LeadState = Literal["ok", "flat", "railed", "duplicate", "non_finite"]
 AlarmName = Literal["low_rate", "high_rate", "no_heartbeat", "signal_lost", "lead_off"]
 
 WINDOW_S = 10
+SHORTEST_S = {"tracking": 5, "paper": WINDOW_S}
+"""The shortest recording that each method takes."""
 MAX_LEADS = 16
 MIN_RATE_HZ, MAX_RATE_HZ = 125, 2000
 
@@ -39,9 +41,9 @@ def check_format(rate: float, leads: int) -> None:
         raise ValueError(f"there are {leads} leads, and rtecg takes 1 to {MAX_LEADS}; choose with --channels")
 
 
-def check_length(samples: int, rate: float) -> None:
-    if samples < WINDOW_S * rate:
+def check_length(samples: int, rate: float, method: str = DEFAULT_METHOD) -> None:
+    if samples < SHORTEST_S[method] * rate:
         raise ValueError(
             f"the recording is too short: {samples / rate:.3g} s at {rate:g} Hz; "
-            f"use one of at least {WINDOW_S} s, or correct the rate with --rate"
+            f"use one of at least {SHORTEST_S[method]} s, or correct the rate with --rate"
         )

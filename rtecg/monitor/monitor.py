@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from rtecg.dsp.kernel import Floats
 from rtecg.dsp.leads import lead_states, plausible
 
-from .choices import WINDOW_S, LeadState, State, check_format, settle_method
+from .choices import SHORTEST_S, WINDOW_S, LeadState, State, check_format, settle_method
 from .events import TRACE_HZ, TRACE_LAG_S, Beat, Event, HeartRate, Signal
 from .method import Finding, Method, Window
 from .paper import PaperMethod
@@ -21,6 +21,7 @@ from .tracking.method import TrackingMethod
 _LEAD_CHECK_S = 3.0  # Longer than the latency, so the beats before a dead stretch are out before it counts.
 _BRIDGED_S = 0.04  # A shorter run of missing rows cannot hide a QRS complex.
 _REPORTED_GAP_S = 60
+_FIRST_HOP = {"tracking": 4, "paper": WINDOW_S}  # A rate needs four beats, and the newest second is not yet due.
 
 
 def _alive(states: list[LeadState]) -> bool:
@@ -47,6 +48,8 @@ class Monitor:
         self._hop = 0
         self._alive_since = 0  # the hop after which some lead has been usable
         self._analysed_at = 0
+        self._warming_up = True  # until the first rate, or for one window
+        self._holding = True  # No beat has gone out since the warm-up began, so all of its beats are still due.
         self._missing_rows = 0
         self._lost = self._skipped = 0
         self._flushed = False
@@ -96,7 +99,8 @@ class Monitor:
             return []
         self._flushed = True
         states = self._lead_states()
-        if self._now < WINDOW_S or self._hop - self._alive_since < WINDOW_S / 2 or not _alive(states):
+        too_short = self._now < SHORTEST_S[self._method_name] or self._hop - self._alive_since < WINDOW_S / 2
+        if too_short or not _alive(states):
             return []
         return list(self._analyse(states, guard=0.0))
 
@@ -144,14 +148,18 @@ class Monitor:
         bpm = None
         if not _alive(states):
             self._alive_since, self._method = self._hop, None
+            self._warming_up = self._holding = True
             self._finding = Finding(state="poor_signal")
             self._stitcher.interrupt(self._now - LATENCY_S, self._now)
             state = "poor_signal"
-        elif self._hop - self._alive_since >= WINDOW_S:
+        elif self._hop - self._alive_since >= _FIRST_HOP[self._method_name]:
             beats = self._analyse(states, GUARD_S)
             state = self._finding.state
             if state == "ok" and (bpm := self._averager.bpm(self._now)) is None:
                 state = "poor_signal"
+            self._warming_up &= bpm is None and self._hop - self._alive_since < WINDOW_S
+            self._holding &= self._warming_up and not beats
+            state = "warming_up" if self._warming_up else state
         if not np.isfinite(self._ring.newest(round(self._rate))).any():
             state, bpm = "no_data", None
         finding = self._finding
@@ -175,10 +183,11 @@ class Monitor:
         return tuple(np.interp(at, np.arange(len(trace.values)), trace.values).tolist())
 
     def _analyse(self, states: list[LeadState], guard: float) -> list[Beat]:
+        paper, start = self._method_name == "paper", max(self._now - WINDOW_S, self._alive_since - 1.0, 0.0)
         if self._method is None:
-            paper = self._method_name == "paper"
             self._method = PaperMethod(self._rate, self._selector) if paper else TrackingMethod(self._rate, self._leads)
-            oldest = max(self._now - WINDOW_S, self._alive_since - 1.0, 0.0)
+        if self._holding:
+            oldest = start
         else:
             # After skipped hops, the newest window still holds the beats that they would have emitted.
             oldest = self._analysed_at + 1 - LATENCY_S
@@ -187,7 +196,7 @@ class Monitor:
         self._analysed_at = self._hop
         usable = np.array(states) == ("ok" if "ok" in states else "railed")
         window = Window(
-            self._ring.newest(),
+            self._ring.newest(None if paper else round((self._now - start) * self._rate)),
             self._ring.count,
             usable,
             self._stitcher.emitted,
@@ -196,6 +205,8 @@ class Monitor:
             self._flushed,
         )
         self._finding = self._method.analyse(window)
+        if self._holding and not len(self._finding.beats) and self._hop - self._alive_since < WINDOW_S:
+            return []
         beats = self._stitcher.take(self._finding, oldest, self._now - guard)
         for beat in beats:
             self._averager.add(beat)

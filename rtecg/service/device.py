@@ -42,7 +42,7 @@ def source_of(settings: DeviceSettings) -> Source:
         info = source.open()
         check_format(info.rate, len(info.channels))
         if info.length is not None:
-            check_length(info.length, info.rate)
+            check_length(info.length, info.rate, settings.method_name)
     elif settings.rate:
         check_format(settings.rate, 1)
     return source

@@ -131,6 +131,10 @@ class DeviceSettings(Model):
         return self
 
     @property
+    def method_name(self) -> str:
+        return settle_method(self.method, self.selector)
+
+    @property
     def options(self) -> Options:
         frame = self.frame.model_dump() if self.frame else None
         shared = self.model_dump(include={"rate", "channels", "stream", "speed", "loop"})

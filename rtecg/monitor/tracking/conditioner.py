@@ -9,7 +9,6 @@ from rtecg.dsp.condition import RATE
 from rtecg.dsp.filters import butterworth, run_sections, steady_state
 from rtecg.dsp.kernel import Floats
 from rtecg.dsp.leads import bridge
-from rtecg.dsp.shapes import HIGHPASS_HZ
 
 from ..choices import WINDOW_S
 from ..method import Window
@@ -27,7 +26,7 @@ class Conditioner:
     def __init__(self, rate: float, leads: int) -> None:
         self._rate = rate
         self._table = condition.lowpass_table(rate)
-        self._sos = butterworth(2, HIGHPASS_HZ, "highpass", RATE)
+        self._sos = butterworth(2, condition.HIGHPASS_HZ, "highpass", RATE)
         self._ring = Ring(round((WINDOW_S + 2 * _MIRROR_S) * RATE), leads, 0.0)
         self._state: Floats | None = None
         self.end = 0

@@ -4,20 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from rtecg.dsp import matching
+from rtecg.dsp import beamformer, matching, sequence
 from rtecg.dsp.condition import RATE
-from rtecg.dsp.filters import butterworth, zero_phase
 from rtecg.dsp.kernel import Floats, Ints
 from rtecg.dsp.peaks import local_maxima
-from rtecg.dsp.shapes import BEFORE
+from rtecg.dsp.shapes import BEFORE, LEFT, RIGHT
 
 ORDER = 3
-LEFT, RIGHT = 19, 28
-"""Rows of a template that are matched, before its centre and from it on."""
-_FIT_S = 5
 _RIDGE = 1e-3
 _TEMPLATE_ERROR = 0.02  # of its power on each lead
-_BAND = np.vstack([butterworth(2, 5.0, "highpass", RATE), butterworth(2, 25.0, "lowpass", RATE)])
 
 
 class Scene:
@@ -26,21 +21,24 @@ class Scene:
     Positions count rows from the start of `raw`, which is row `origin` of the stream.
     """
 
-    def __init__(self, raw: Floats, origin: int, usable: Ints, fit_s: int = _FIT_S) -> None:
+    def __init__(self, raw: Floats, origin: int, usable: Ints, recorded: Floats | None = None) -> None:
+        """`recorded` are the rows before the rivals were subtracted, if there are any."""
         self.raw, self.origin, self.usable = raw, origin, usable
         leads = raw[:, usable]
         slopes = leads[2:] - leads[:-2]
         self.scale = np.sqrt(np.einsum("tc,tc->c", slopes, slopes) / len(slopes)) / 2 + 1e-150
         self.leads = np.ascontiguousarray(leads / self.scale)
-        self._filter = _whitening(self.leads[-fit_s * RATE :])
+        self.recorded = self.leads if recorded is None else self.own(recorded)
+        self.end_s = (origin + len(raw) - RIGHT) / RATE
+        """The time up to which beats can be found."""
+        self._filter = _whitening(self.leads)
         self.white = np.zeros_like(self.leads)
         np.matmul(matching.past_rows(self.leads, ORDER, 1), self._filter, out=self.white[2 * ORDER :])
         self._sums = matching.scatter_sums(self.white)
 
     @cached_property
     def band(self) -> Floats:
-        """The leads from 5 to 25 Hz, where every kind of QRS complex has power."""
-        return zero_phase(_BAND, self.leads, 40)
+        return beamformer.qrs_band(self.recorded)
 
     @cached_property
     def balanced(self) -> Floats:
@@ -51,8 +49,9 @@ class Scene:
         """A cut of all leads, as `leads` would hold it."""
         return np.ascontiguousarray(cut[:, self.usable] / self.scale)
 
-    def in_band(self, cut: Floats) -> Floats:
-        return zero_phase(_BAND, self.own(cut), 20)[BEFORE - LEFT : BEFORE + RIGHT]
+    def inside(self, centres: Ints) -> Ints:
+        """Those whose QRS complex lies wholly in the scene."""
+        return centres[(centres >= BEFORE) & (centres < len(self.raw) - RIGHT)]
 
     def whitened(self, cut: Floats) -> Floats:
         part = self.own(cut[BEFORE - LEFT - 2 * ORDER : BEFORE + RIGHT])
@@ -74,10 +73,19 @@ class Scene:
             found.append((first + LEFT + matching.vertex(fit, peaks), self.evidence(shape, centres, self.floor(shape))))
         return found
 
-    def visibility(self, shape: Floats, floor: Floats, seconds: int) -> float:
+    def follow(self, cut: Floats, intervals: Floats) -> tuple[Floats, Floats]:
+        """The likeliest train of one shape, given the intervals that it has shown, and the evidence for each event."""
+        shape = self.whitened(cut)
+        [(rows, evidence)] = self.search([shape], self.floor(shape), 0)
+        prior = sequence.interval_prior(intervals)
+        posterior = sequence.posteriors(rows / RATE, evidence, prior, -np.inf, len(self.raw) / RATE)
+        taken = sequence.likely_beats(rows / RATE, evidence, posterior)[0]
+        return rows[taken], evidence[taken]
+
+    def visibility(self, shape: Floats, seconds: int) -> float:
         """The shape's energy in units of the noise of the last `seconds`."""
         recent = self.white[-seconds * RATE :]
-        noise = recent.T @ recent / len(recent) + np.diag(floor)
+        noise = recent.T @ recent / len(recent) + np.diag(self.floor(shape))
         return float(np.trace(np.linalg.solve(noise, shape.T @ shape)))
 
     def evidence(self, shape: Floats, centres: Ints, floor: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The beat shapes that this heart has shown."""
+"""Templates: the running mean of each beat shape that a source has shown."""
 
 from dataclasses import dataclass, field
 
@@ -7,22 +7,39 @@ import numpy as np
 from rtecg.dsp import shapes
 from rtecg.dsp.kernel import Floats, Ints
 
-from .scene import LEFT, RIGHT
-
 _MOST = 6
 _MEMORY = 0.93  # A template is about the last 14 of its beats,
 _USE_MEMORY = 0.985  # and its share is that of the last 70.
-_FADED = 0.5
-_MATCHED = slice(shapes.BEFORE - LEFT, shapes.BEFORE + RIGHT)
+_LEAST_USE = 0.01
+_FADED = 0.5  # A shape that came once is dropped after about 45 beats.
+_ESTABLISHED, _ESTABLISHED_USE = 40, 2.0  # A shape that has come so often keeps so much weight against newcomers.
+_LEAST_NOISE = 0.05  # of a lead's own power, so that no clean beat outweighs all others
+_MOST_WEIGHT = 2.0  # times the median
 
 
 def _slope_power(cut: Floats) -> Floats:
-    return np.asarray((np.diff(cut[..., _MATCHED, :], axis=-2) ** 2).mean(axis=-2))
+    return np.asarray((np.diff(cut[..., shapes.QRS, :], axis=-2) ** 2).mean(axis=-2))
 
 
-def lead_weights(cuts: Floats, mean: Floats) -> Floats:
+def _lead_weights(cuts: Floats, mean: Floats) -> Floats:
     """For each lead of each cut, the inverse of its noise."""
-    return np.asarray(1 / (_slope_power(cuts - mean) + 0.05 * _slope_power(mean) + 1e-150))
+    return np.asarray(1 / (_slope_power(cuts - mean) + _LEAST_NOISE * _slope_power(mean) + 1e-150))
+
+
+def _together(weights: Floats) -> Floats:
+    return np.broadcast_to(np.exp(np.log(weights).mean(axis=-1, keepdims=True)), weights.shape).copy() if _TOGETHER else weights
+
+
+_TOGETHER = 0
+
+
+def mean_beat(cuts: Floats) -> tuple[Floats, Floats]:
+    """With each lead of each cut weighted by how quiet it is; and those weights."""
+    weights = _lead_weights(cuts, np.zeros_like(cuts[0]))
+    weights = _lead_weights(cuts, np.einsum("btc,bc->tc", cuts, weights / weights.sum(axis=0)))
+    weights = _together(np.minimum(weights, _MOST_WEIGHT * np.median(weights, axis=0)))
+    weights /= weights.sum(axis=0)
+    return np.einsum("btc,bc->tc", cuts, weights), weights
 
 
 @dataclass(eq=False)
@@ -31,13 +48,11 @@ class Template:
     """The running mean of its beats, on all leads."""
     count: int = 1
     use: float = 1.0
-    proven: bool = False
-    """It passed an audition, or came often among beats that did. Only such a shape vouches for a heart."""
     _weight: Floats | None = field(default=None, repr=False)
 
     def add(self, cut: Floats, usable: Ints) -> None:
         """Each lead counts as far as it was quiet."""
-        weight = lead_weights(cut, self.cut)
+        weight = _together(_lead_weights(cut, self.cut))
         self._weight = (weight * self.count if self._weight is None else _MEMORY * self._weight) + weight
         self.cut[:, usable] += ((cut - self.cut) * (weight / self._weight))[:, usable]
         self.count += 1
@@ -54,18 +69,14 @@ class Bank:
         return np.asarray(use / use.sum())
 
     def age(self) -> None:
-        """Call once a beat. A shape that was never proven and has stopped coming is dropped, since each costs time."""
-        for template in list(self.templates):
-            template.use = max(template.use * _USE_MEMORY, 0.01)
-            if not template.proven and template.use * template.count < _FADED:
-                self.discard(template)
-
-    def discard(self, template: Template) -> None:
-        if template in self.templates and len(self.templates) > 1:
-            self.templates.remove(template)
+        """Call once a beat. A rare shape that has stopped coming is dropped, since each costs time."""
+        for template in self.templates:
+            template.use = max(template.use * _USE_MEMORY, _LEAST_USE)
+        self.templates = [each for each in self.templates if each.use * each.count >= _FADED] or self.templates
 
     def insert(self, template: Template) -> None:
-        """In the place of the least used one, where a shape that has come often counts a little for ever."""
+        """In the place of the least used one."""
         if len(self.templates) == _MOST:
-            del self.templates[int(np.argmin([old.use + 0.05 * min(old.count, 40) for old in self.templates]))]
+            worth = [old.use + _ESTABLISHED_USE * min(old.count / _ESTABLISHED, 1) for old in self.templates]
+            del self.templates[int(np.argmin(worth))]
         self.templates.append(template)

@@ -25,7 +25,7 @@ class Proposals:
     trace: Floats
 
 
-class Scout:
+class Separator:
     def __init__(self) -> None:
         self._filters: Floats | None = None
         self._usable: list[int] = []

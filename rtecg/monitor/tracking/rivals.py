@@ -1,0 +1,88 @@
+"""Sources that repeat beside the heart, or in its place: footfalls, bursts, a second heart."""
+
+import numpy as np
+
+from rtecg.dsp import shapes
+from rtecg.dsp.condition import RATE
+from rtecg.dsp.kernel import Floats, Ints
+
+from .evidence import Evidence
+from .scene import Scene
+from .seeding import FEWEST, Source
+
+REPEATS = 12.0
+"""The template evidence from which a source is worth following."""
+_STILL_REPEATS = 6.0
+_ODDS_MEMORY = 0.6
+_FADE_ROWS = 10
+_GAINS = (0.0, 2.5)
+_LOCKED_S = 0.025  # Events that keep their distance from another train's to within this are part of it,
+_LOCKED_SHARE = 0.65  # if so many of them do.
+_LONGEST_LAG_S = 0.6
+_MARGIN_S = 0.1
+
+
+class Rival:
+    def __init__(self, source: Source) -> None:
+        self.template, self.odds, self.repeats = source.template, source.odds, source.repeats
+        self.events = source.events
+        """Rows of the stream, within the last 10 s."""
+
+    @property
+    def source(self) -> Source:
+        return Source(self.template, self.events, self.repeats, self.odds)
+
+    def follow(self, scene: Scene, oldest_row: int) -> bool:
+        """Find its events in a scene that still holds them. False once it has stopped repeating."""
+        rows, evidence = scene.follow(self.template.cut, np.diff(self.events) / RATE)
+        if len(rows) < FEWEST or np.median(evidence) < _STILL_REPEATS:
+            return False
+        self.repeats = float(np.median(evidence))
+        found = np.rint(rows).astype(np.int64)
+        arrived = (found < len(scene.raw) - shapes.AFTER) & (found >= len(scene.raw) - shapes.AFTER - RATE)
+        for cut in shapes.cuts(scene.raw, found[arrived]):
+            self.template.add(cut, scene.usable)
+        before = (self.events >= oldest_row) & (self.events < scene.origin + found[0] - shapes.RIGHT)
+        self.events = np.concatenate([self.events[before], scene.origin + found])
+        return True
+
+    def judge(self, scene: Scene) -> None:
+        """Ask the network again whether this is a heart."""
+        odds = Evidence(scene, [self.template.cut], np.ones(1)).heart_odds(self.events - scene.origin)
+        self.odds = _ODDS_MEMORY * self.odds + (1 - _ODDS_MEMORY) * odds
+
+    def subtract(self, rows: Floats, origin: int) -> None:
+        """Take its template out of `rows` at each event, in place, with the size and the slight shift that fit best."""
+        length = min(int(np.median(np.diff(self.events))) + _FADE_ROWS, len(self.template.cut))
+        index = np.arange(length)
+        fade = np.minimum(np.minimum(index + 1, length - index) / _FADE_ROWS, 1)
+        shape = self.template.cut[:length] * fade[:, None]
+        basis = np.stack([shape, np.gradient(shape, axis=0)])
+        scale = np.abs(np.diff(rows, axis=0)).mean(axis=0) + 1e-150
+        fit = np.linalg.pinv((np.diff(basis, axis=1) / scale).reshape(len(basis), -1))
+        starts = self.events - origin - shapes.BEFORE
+        slopes = np.diff(shapes.cuts(rows, starts, 0, length), axis=1) / scale
+        for start, (gain, shift) in zip(starts, slopes.reshape(len(starts), -1) @ fit, strict=True):
+            low, high = max(start, 0), min(start + length, len(rows))
+            if low < high:
+                fitted = np.clip(gain, *_GAINS) * basis[0] + np.clip(shift, -1, 1) * basis[1]
+                rows[low:high] -= fitted[low - start : high - start]
+
+
+def is_part_of(events: Ints, beats: Floats) -> bool:
+    """Whether events are those beats, or keep a fixed distance from them, as P and T waves and coupled beats do.
+
+    `events` are rows of the stream and `beats` are times. Both ascend.
+    """
+    if len(beats) < 2:
+        return False
+    times = events / RATE
+    times = times[(times > beats[0] - _MARGIN_S) & (times < beats[-1] + _LONGEST_LAG_S)]
+    if len(times) < len(events) / 2:
+        return False
+    lags = times[:, None] - beats
+    if np.mean(np.abs(lags).min(axis=1) < _MARGIN_S) >= _LOCKED_SHARE + (1 - _LOCKED_SHARE) / 2:
+        return True
+    tried = lags[np.abs(lags) < _LONGEST_LAG_S]
+    kept = (np.abs(lags - tried[:, None, None]) < _LOCKED_S).any(axis=2).mean(axis=1)
+    return bool(kept.max(initial=0) >= _LOCKED_SHARE)

@@ -1,0 +1,95 @@
+"""Turns a proposed train of peaks into a source: a template, its events, and the odds that it is a heart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtecg.dsp import shapes
+from rtecg.dsp.condition import RATE
+from rtecg.dsp.kernel import Floats, Ints
+
+from .evidence import Evidence
+from .scene import Scene
+from .templates import Template, mean_beat
+
+FEWEST = 3
+"""Events that make a source."""
+_REFINEMENTS = 2
+_WAVE_REACH = 80  # rows from a P or T wave to its QRS complex
+_BEND_TAPS = np.hamming(21)
+_ALIKE = 0.5  # of the best cosine
+_NOISE_REPEATS = 8.0  # The template evidence that the peaks of noise can reach.
+_REPEAT_WEIGHT, _REPEAT_RANGE = 1.0, (-1.5, 1.0)
+_SEEN = 0.0  # log odds from which the network's own peaks are tried
+
+
+@dataclass(frozen=True)
+class Source:
+    template: Template
+    events: Ints
+    """Rows of the stream."""
+    repeats: float
+    """The median template evidence for each event, from the mean of the others."""
+    odds: float
+    """The log odds that it is a heart."""
+
+
+def alike(scene: Scene, train: Ints) -> tuple[float, Ints]:
+    """The largest group of peaks in a train that look like one of them, and how much so."""
+    train = scene.inside(train)
+    if len(train) < FEWEST:
+        return 0.0, train[:0]
+    cuts = shapes.cuts(scene.balanced, train, shapes.LEFT, shapes.RIGHT)[:, ::2].reshape(len(train), -1)
+    cuts /= np.linalg.norm(cuts, axis=1, keepdims=True) + 1e-30
+    cosines = np.maximum(cuts @ cuts.T - np.eye(len(train)), 0)
+    typical = int((cosines**2).sum(axis=1).argmax())
+    group = cosines[typical] >= _ALIKE * cosines[typical].max()
+    group[typical] = True
+    return float((cosines[group][:, group] ** 2).sum() / group.sum()), train[group]
+
+
+def seed(scene: Scene, train: Ints) -> Source | None:
+    """Where the network sees a heart whose beats are not this train's, those beats are taken instead."""
+    events = _refined(scene, _on_qrs(scene, train))
+    cut = mean_beat(shapes.cuts(scene.raw, events if len(events) else train))[0]
+    evidence = Evidence(scene, [cut], np.ones(1))
+    seen = scene.inside(evidence.peaks(_SEEN))
+    if len(seen) >= FEWEST and evidence.heart_odds(seen) > max(evidence.heart_odds(events), _SEEN):
+        events, shaped = seen, alike(scene, seen)[1]
+    else:
+        shaped = events
+    if len(events) < FEWEST or len(shaped) < 2:
+        return None
+    cut, repeats = _cross_validated(scene, shaped)
+    bonus = np.clip(np.log(max(repeats, 1e-3) / _NOISE_REPEATS), *_REPEAT_RANGE)
+    odds = evidence.heart_odds(events) + _REPEAT_WEIGHT * float(bonus)
+    return Source(Template(cut, len(shaped), len(shaped)), scene.origin + events, repeats, odds)
+
+
+def _refined(scene: Scene, centres: Ints) -> Ints:
+    """Finds the events anew with their own mean."""
+    for _ in range(_REFINEMENTS):
+        if len(centres) < FEWEST:
+            break
+        found = scene.follow(mean_beat(shapes.cuts(scene.raw, centres))[0], np.diff(centres) / RATE)[0]
+        centres = scene.inside(np.rint(found).astype(np.int64))
+    return centres
+
+
+def _cross_validated(scene: Scene, centres: Ints) -> tuple[Floats, float]:
+    """The mean, and how well each event is predicted by the mean of the others."""
+    cuts = shapes.cuts(scene.raw, centres)
+    mean, weights = mean_beat(cuts)
+    others = mean + (mean - cuts) * (weights / (1 - weights + 1e-9))[:, None]
+    floor = scene.floor(scene.whitened(mean))
+    evidence = [scene.evidence(scene.whitened(other), centres[i : i + 1], floor)[0] for i, other in enumerate(others)]
+    return mean, float(np.median(evidence))
+
+
+def _on_qrs(scene: Scene, centres: Ints) -> Ints:
+    """A component may peak on any wave of a beat. The QRS complex is where the mean beat bends most."""
+    reach = min(_WAVE_REACH, int(np.median(np.diff(centres))) // 2 + len(_BEND_TAPS) // 2)
+    cuts = shapes.cuts(scene.balanced, centres, reach, reach)
+    sharp = cuts[:, 2:] - cuts[:, :-2]
+    shared = (sharp.sum(axis=0) ** 2 - (sharp**2).sum(axis=0)).sum(axis=1)
+    return scene.inside(centres + int(np.convolve(shared, _BEND_TAPS, "same").argmax()) + 1 - reach)

@@ -1,0 +1,178 @@
+"""Mixes hearts and artefacts into leads, and shows them to the network as the monitor would."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from threadpoolctl import threadpool_limits
+from tqdm import trange
+
+from rtecg.dsp import beamformer, condition, shapes
+from rtecg.dsp.filters import butterworth, run_sections, steady_state
+from rtecg.dsp.kernel import Floats
+from rtecg.dsp.network import ROWS_PER_FRAME
+from rtecg.dsp.peaks import local_maxima
+
+from . import artefacts, hearts
+from .draws import SECONDS, TIMES, log_uniform, one_of, slopes, wavering, weighted
+from .recordings import RATE, Library, load
+
+_SETTLING_S = 1
+ROWS = (SECONDS - _SETTLING_S) * condition.RATE
+FRAME_TIMES = _SETTLING_S + np.arange(0, ROWS, ROWS_PER_FRAME) / condition.RATE
+_LEADS = {1: 0.4, 2: 0.26, 3: 0.08, 5: 0.13, 7: 0.13}
+_HEARTLESS = 0.38
+_ON_BEAT_S, _OFF_BEAT_S = 0.06, 0.1  # A frame's label fades between these distances from a beat.
+_BEATING_S = 1.1  # A heart counts as beating this near to a beat, which covers 30 bpm.
+_VISIBLE = 1.7  # A QRS complex's slope over the noise's RMS. Fainter hearts would teach the network to guess.
+_HIGHPASS = butterworth(2, condition.HIGHPASS_HZ, "highpass", condition.RATE)
+
+
+class Example(NamedTuple):
+    views: Floats
+    """At 100 Hz."""
+    labels: Floats
+    """For each frame: a QRS complex is here, and a heart is beating."""
+
+
+def many(data: Path, seed: np.random.SeedSequence, count: int) -> tuple[Floats, Floats]:
+    """The views and the labels of so many examples, in half precision."""
+    rng, library = np.random.default_rng(seed), load(data)
+    views = np.empty((count, ROWS // 2, beamformer.VIEWS), np.float16)
+    labels = np.empty((count, len(FRAME_TIMES), 2), np.float16)
+    with threadpool_limits(1):
+        for i in trange(count, unit="example", mininterval=10):
+            views[i], labels[i] = make(rng, library)
+    return views, labels
+
+
+def make(rng: Generator, library: Library) -> Example:
+    while True:
+        if example := _attempt(rng, library):
+            return example
+
+
+def _attempt(rng: Generator, library: Library) -> Example | None:
+    """None if the heart came out hidden by the noise."""
+    leads = weighted(rng, _LEADS)
+    if rng.random() < _HEARTLESS:
+        heart, beats, upright = np.zeros((len(TIMES), leads)), np.empty(0), False
+        noise, events = _noise(rng, library, leads, 1.0, alone=True)
+    else:
+        maker = hearts.any_maker(rng)
+        heart, beats = _heart(rng, library, maker, leads)
+        upright = maker in (hearts.tachycardia, hearts.drawn_tachycardia)
+        # Blunt or bare beats in heavy noise are the same thing as motion.
+        plain = upright or maker in (hearts.ventricular_run, hearts.test_pulses)
+        noise, events = _noise(rng, library, leads, 0.15 if plain else leads**0.6, alone=False)
+    mixed = heart + noise
+    if rng.random() < 0.04:  # an amplifier at its rails
+        mixed = np.clip(mixed, *np.quantile(mixed, [rng.uniform(0, 0.04), 1 - rng.uniform(0, 0.04)], axis=0))
+    if rng.random() < 0.25:  # capacitive coupling, or a monitor's narrow band
+        cutoff = one_of(rng, ((1, log_uniform(rng, 0.5, 5), "highpass"), (2, log_uniform(rng, 18, 40), "lowpass")))
+        sections = butterworth(*cutoff, RATE)
+        run_sections(sections, mixed, steady_state(sections, mixed[0]), False)
+    rows = _conditioned(mixed)
+    followed = beats if len(beats) and (not len(events) or rng.random() < 0.8) else events
+    weights = _steered(rows, followed)
+    if len(beats) and not _is_visible(heart @ weights, noise @ weights, beats):
+        return None
+    if not upright and rng.random() < 0.4:  # the monitor's templates may be of another shape than these beats
+        weights = weights @ _turn(rng) if leads > 1 else -weights
+    distance = np.abs(FRAME_TIMES[:, None] - beats).min(axis=1, initial=np.inf)
+    labels = np.column_stack([np.interp(distance, [_ON_BEAT_S, _OFF_BEAT_S], [1, 0]), distance < _BEATING_S])
+    views = (rows @ weights)[::2]
+    return Example(views / (np.abs(views).max(axis=0) + 1e-30), labels)
+
+
+def _heart(rng: Generator, library: Library, maker: hearts.Maker, leads: int) -> tuple[Floats, Floats]:
+    """With a QRS slope of about 1. It may swell with breathing, change its size, stop, start or change its rhythm."""
+
+    def one(maker: hearts.Maker) -> tuple[Floats, Floats]:
+        axes, beats = maker(rng, library)
+        if leads <= axes.shape[1] and rng.random() < 0.5:
+            heart = axes[:, rng.permutation(axes.shape[1])[:leads]]
+        else:
+            heart = _spread(rng, axes[:, :1] if rng.random() < 0.05 else axes, leads)
+        return (heart - heart.mean(axis=0)) / (_qrs_slopes(heart, beats).max() + 1e-9), beats
+
+    heart, beats = one(maker)
+    heart *= np.exp(rng.uniform(0, 0.2) * wavering(rng, 6))
+    change, at = rng.random(), rng.uniform(_SETTLING_S, SECONDS)
+    if change < 0.14 and len(beats) > 1:
+        middles = beats[:-1] + np.minimum(0.65 * np.diff(beats), 0.55)
+        at = middles[np.abs(middles - at).argmin()]
+        side = one_of(rng, (1, -1))
+        kept = np.clip(0.5 + side * (at - TIMES) / 0.06, 0, 1)[:, None]
+        if change < 0.03:
+            return heart * (kept + (1 - kept) * log_uniform(rng, 0.15, 0.6)), beats
+        heart, beats = heart * kept, beats[side * (at - beats) > 0]
+        if change < 0.07:
+            other, later = one(one_of(rng, (hearts.tachycardia, hearts.ventricular_run, hearts.holter)))
+            heart += other * (1 - kept) * log_uniform(rng, 0.3, 1.5)
+            beats = np.sort(np.concatenate([beats, later[side * (at - later) < 0]]))
+    return heart, beats
+
+
+def _noise(rng: Generator, library: Library, leads: int, scale: float, alone: bool) -> tuple[Floats, Floats]:
+    """And the times of what repeats in it, if anything does."""
+    noise = log_uniform(rng, 0.001, 0.04) * rng.normal(size=(len(TIMES), leads))
+    events = np.empty(0)
+    repeats = rng.random() < (0.55 if alone else 0.2 * min(scale, 1))
+    if repeats:
+        axes, events = artefacts.repeating(rng, library)
+        part = _spread(rng, axes, leads)
+        noise += part / (np.abs(slopes(part)).max() + 1e-9) * (1 if alone else log_uniform(rng, 0.3, 3))
+    count = one_of(rng, (1, 1, 2) if alone and not repeats else (0, 1, 1, 1, 2, 2)) + (leads > 3) * rng.integers(3)
+    for i in range(count):
+        main = alone and not repeats and i == 0
+        maker = weighted(rng, artefacts.ALONE if main else artefacts.BESIDE_A_HEART)
+        part = _spread(rng, maker(rng, library), leads)
+        part -= part.mean(axis=0)
+        size = max(float(slopes(part).std()), float(np.abs(slopes(part)).max()) / 12) + 1e-9
+        level = 0.5 if main else scale * log_uniform(rng, one_of(rng, (0.01, 0.08)), 0.25 if repeats else 0.5)
+        if rng.random() < 0.3 and not main:  # it comes and goes
+            part *= np.clip(0.4 + 1.5 * wavering(rng, rng.integers(3, 12)), 0.03, 1.6)
+        noise += part * (level / size)
+    return noise, events
+
+
+def _spread(rng: Generator, axes: Floats, leads: int) -> Floats:
+    return np.asarray(axes @ rng.normal(size=(axes.shape[1], leads)))
+
+
+def _turn(rng: Generator) -> Floats:
+    """A rotation or a reflection of the two views."""
+    return np.asarray(np.linalg.qr(rng.normal(size=(2, 2)))[0] * rng.choice([-1, 1], 2))
+
+
+def _qrs_slopes(x: Floats, beats: Floats) -> Floats:
+    """For each column, the steepest slope of a typical beat."""
+    steep = np.abs(slopes(x))
+    centres = np.rint(beats[(beats > _SETTLING_S) & (beats < SECONDS)] * RATE / 2).astype(np.int64)
+    if not len(centres):
+        return np.asarray(steep.max(axis=0))
+    return np.asarray(np.sort(shapes.cuts(steep, centres, 16, 16).max(axis=1), axis=0)[len(centres) // 2])
+
+
+def _is_visible(heart: Floats, noise: Floats, beats: Floats) -> bool:
+    return bool((_qrs_slopes(heart, beats) > _VISIBLE * slopes(noise).std(axis=0)).any())
+
+
+def _conditioned(leads: Floats) -> Floats:
+    table = condition.lowpass_table(RATE)
+    reach = table.shape[1]
+    padded = np.ascontiguousarray(np.concatenate([leads[reach:0:-1], leads, leads[-2 : -reach - 2 : -1]]).T)
+    rows = condition.resample(padded, table, float(reach), RATE / condition.RATE, SECONDS * condition.RATE)
+    run_sections(_HIGHPASS, rows, steady_state(_HIGHPASS, rows[0]), False)
+    return rows[-ROWS:]
+
+
+def _steered(rows: Floats, times: Floats) -> Floats:
+    """Towards what happens at `times`. With none, towards the peaks of one lead, as when the monitor tries noise."""
+    band = beamformer.qrs_band(rows)
+    centres = np.rint((times[(times > _SETTLING_S) & (times < SECONDS)] - _SETTLING_S) * condition.RATE)
+    if not len(centres):
+        centres = np.append(local_maxima(np.ascontiguousarray(band[:, 0]), 70), ROWS // 2)
+    return beamformer.steer(band, shapes.cuts(band, centres.astype(np.int64), shapes.LEFT, shapes.RIGHT).mean(axis=0))

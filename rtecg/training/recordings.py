@@ -1,0 +1,135 @@
+"""The recordings that the network learns from, and those that are set aside to test it."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+from scipy import signal
+
+from rtecg.dsp.kernel import Bools, Floats
+from rtecg.dsp.leads import bridge
+from rtecg.evaluation.records import Record, read_record, rhythm_spans
+
+RATE = 400
+"""Examples are mixed at this rate, so that sharp edges meet the monitor's low-pass as they would in use."""
+
+SET_ASIDE = {
+    "mitdb": "",
+    "svdb": "801 807 820 824 842 850 856 862 866 874 882 888 894",
+    "qtdb": "sel14157 sel16420 sel301 sele0107 sele0121 sele0170 sele0406 sele0603 sele0704",
+    "vfdb": "420 425 602 614",
+}
+"""A third of these patients, among them all that `cadence` is made of. Of `ludb`, every second one is set aside."""
+_WEARERS = ("s2", "s3")  # of the wrist sensors. The other wearers, and all thigh muscle, are set aside.
+_BEATLESS = ("VF", "VFIB", "VFL")  # Fibrillation and flutter have no QRS complexes, and no beat labels.
+_SHORTEST_S = 7.0
+_CYCLE_S = (0.2, 0.6)  # of a ventricular tachycardia
+_REGULAR = 0.45  # the autocorrelation at one cycle from which the peaks of a tachycardia are taken for its beats
+_LOOPED_S = 40
+_BEFORE_QRS_S = 0.09
+
+
+@dataclass(frozen=True)
+class Heart:
+    leads: Floats
+    beats: Floats
+    """In seconds."""
+    unusual: Bools
+    """Which beats are not of the patient's commonest kind."""
+    ventricular: Bools
+
+
+@dataclass
+class Library:
+    holters: list[Heart] = field(default_factory=list)
+    twelve_leads: list[Heart] = field(default_factory=list)
+    tachycardias: list[list[Heart]] = field(default_factory=list)
+    """For each patient. The beats are model-labelled: the peaks of a regular wave."""
+    fibrillation: list[Floats] = field(default_factory=list)
+    noise: dict[str, Floats] = field(default_factory=dict)
+    wrists: list[Floats] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
+    """Each record that was read, as folder/name."""
+
+
+def load(data: Path) -> Library:
+    library = Library()
+
+    def read(header: Path) -> Record:
+        library.names.append(f"{header.parent.name}/{header.stem}")
+        return read_record(header)
+
+    for folder in ("mitdb", "svdb", "qtdb"):
+        for header in _headers(data, folder):
+            record = read(header)
+            library.holters.append(_heart(record))
+            library.fibrillation += _stretches(header, record, _BEATLESS)
+    library.twelve_leads = [_looped(_heart(read(header))) for header in _headers(data, "ludb")[::2]]
+    for header in _headers(data, "vfdb"):
+        record = read(header)
+        library.fibrillation += _stretches(header, record, _BEATLESS)
+        runs = [run for part in _stretches(header, record, ("VT",)) for run in _tachycardia(part)]
+        library.tachycardias += [runs] if runs else []
+    library.noise = {header.stem: _resampled(read(header)) for header in _headers(data, "noise")}
+    wrists = [h for h in _headers(data, "heartless") if h.stem.startswith(tuple(f"wrist-{w}" for w in _WEARERS))]
+    library.wrists = [_resampled(read(header)) for header in wrists]
+    return library
+
+
+def _headers(data: Path, folder: str) -> list[Path]:
+    found = sorted((data / folder).glob("*.hea"))
+    if not found:
+        raise ValueError(f"there are no WFDB records in {data / folder}; docs/network.md lists the folders it needs")
+    return [header for header in found if header.stem not in SET_ASIDE.get(folder, "").split()]
+
+
+def _resampled(record: Record) -> Floats:
+    ratio = Fraction(RATE / record.rate).limit_denominator(100)
+    leads = signal.resample_poly(bridge(record.samples), ratio.numerator, ratio.denominator, padtype="line")
+    return np.asarray(leads - np.median(leads, axis=0), dtype=np.float32)
+
+
+def _stretches(header: Path, record: Record, rhythms: tuple[str, ...]) -> list[Floats]:
+    spans = [(a, b) for name, a, b in rhythm_spans(header, record) if name in rhythms and b - a > _SHORTEST_S]
+    return [_resampled(record)[round(start * RATE) : round(stop * RATE)] for start, stop in spans]
+
+
+def _heart(record: Record) -> Heart:
+    if record.reference is None:
+        raise ValueError("a training record has no beat labels in an .atr file")
+    labels = record.reference.labels
+    kinds, counts = np.unique(labels, return_counts=True)
+    return Heart(_resampled(record), record.reference.times, labels != kinds[counts.argmax()], labels == "V")
+
+
+def _looped(heart: Heart) -> Heart:
+    """The labelled part of a short record, end to end."""
+    start, stop = np.rint((heart.beats[[0, -1]] - _BEFORE_QRS_S) * RATE).astype(int)
+    start = max(start, 0)
+    cycle = heart.leads[start:stop] - np.linspace(heart.leads[start], heart.leads[stop], stop - start)
+    turns = int(np.ceil(_LOOPED_S * RATE / len(cycle)))
+    beats = (heart.beats[:-1] - start / RATE + np.arange(turns)[:, None] * len(cycle) / RATE).ravel()
+    plain = np.zeros(len(beats), bool)
+    return Heart(np.tile(cycle, (turns, 1)), beats, plain, plain)
+
+
+def _tachycardia(leads: Floats) -> list[Heart]:
+    """Each regular 12 s of it. A wave with a sharper side is labelled there, and any other once on each side."""
+    band = signal.butter(2, (1.5, 12), "bandpass", fs=RATE, output="sos")
+    shortest, longest = (round(seconds * RATE) for seconds in _CYCLE_S)
+    size, found = 12 * RATE, []
+    for start in range(0, len(leads) - size, size // 3):
+        part = leads[start : start + size]
+        filtered = signal.sosfiltfilt(band, part, axis=0)
+        wave = filtered @ np.linalg.eigh(filtered.T @ filtered)[1][:, -1]
+        likeness = signal.correlate(wave, wave)[size - 1 :][:longest] / (wave @ wave)
+        cycles = shortest + signal.find_peaks(likeness[shortest:], height=_REGULAR)[0]
+        if not len(cycles):
+            continue
+        sides = [signal.find_peaks(sign * wave, distance=0.7 * cycles[0])[0] for sign in (1, -1)]
+        sharpness = [np.abs(np.gradient(np.gradient(wave))[peaks]).mean() for peaks in sides]
+        for peaks, sharp in zip(sides, sharpness, strict=True):
+            if sharp > 0.75 * max(sharpness) and np.diff(peaks).max() < 1.4 * cycles[0]:
+                found.append(Heart(part, peaks / RATE, np.zeros(len(peaks), bool), np.ones(len(peaks), bool)))
+    return found
