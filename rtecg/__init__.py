@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from .monitor.monitor import Monitor
     from .offline import analyze
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Beat", "HeartRate", "Monitor", "Signal", "__version__", "analyze"]
 
 _HEAVY = {"Monitor": ".monitor.monitor", "analyze": ".offline"}

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from numba.core import event
 
+from .dsp import kernel
 from .monitor.warmup import warm_up
 
 _LOG = logging.getLogger(__name__)
@@ -27,6 +28,10 @@ class _Refuse(event.Listener):  # type: ignore[misc]
 def load_kernels(method: str | None, selector: str | None) -> None:
     """Call it before any thread runs kernels. What the child could not cache is compiled here."""
     with suppress(_NotCached), event.install_listener("numba:compile", _Refuse()):
+        warm_up(method, selector)
+        return
+    if kernel.uncached:
+        _LOG.warning("compiling the kernels, as at every start: no cache is writable; set NUMBA_CACHE_DIR to a folder")
         warm_up(method, selector)
         return
     _LOG.info("compiling the kernels; later starts load them from a cache")

@@ -15,6 +15,9 @@ from typing import NoReturn
 
 from rtecg import __version__
 
+from . import logs
+
+_LOG = logging.getLogger(__name__)
 _COMMANDS = (
     "demo",
     "run",
@@ -49,6 +52,7 @@ def build_parser() -> argparse.ArgumentParser:
     for name in _COMMANDS:
         module = importlib.import_module(f".{name}", __name__)
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
+        logs.add_flags(command)
         module.configure(command)
         command.set_defaults(run=module.run)
     return parser
@@ -61,10 +65,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ[name] = "1"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    logging.basicConfig(format="rtecg: %(message)s", level=logging.WARNING)
-    for package in ("rtecg", "rtecg_drivers"):
-        logging.getLogger(package).setLevel(logging.INFO)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0 if getattr(arguments, "daemon", False) else 143))
+    logs.configure(arguments)
+    daemon = getattr(arguments, "daemon", False)
+
+    def terminated(*_: object) -> NoReturn:
+        if daemon:
+            _LOG.info("stopping: got SIGTERM")
+        sys.exit(0 if daemon else 128 + signal.SIGTERM)
+
+    signal.signal(signal.SIGTERM, terminated)
     try:
         arguments.run(arguments)
         sys.stdout.flush()
@@ -73,8 +82,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, OSError) as error:
         named = isinstance(error, OSError) and error.filename
         text = f"{error.filename}: {error.strerror}; check the path" if named else str(error)  # type: ignore[union-attr]
-        print("rtecg:", "".join(c if c.isprintable() else " " for c in text), file=sys.stderr)
+        print("rtecg:", logs.printable(text), file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        return 130
+        if daemon:
+            _LOG.info("stopping: got SIGINT")
+        return 128 + signal.SIGINT
     return 0

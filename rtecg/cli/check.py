@@ -13,11 +13,13 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     settings = flags.settings_from(arguments)
     from rtecg.rhythm.storage import load
-    from rtecg.service.connection import Connector
+    from rtecg.service.delivery.connection import Connector
     from rtecg.service.device import source_of
+    from rtecg.service.limits import make_room
     from rtecg.service.page.server import page_token
 
     Connector(settings)
+    make_room(settings)
     page_token(settings)
     for device in settings.each_device:
         try:

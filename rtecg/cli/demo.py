@@ -27,9 +27,9 @@ def _free_page() -> int:
 def run(arguments: Namespace) -> None:
     settings = flags.settings_from(arguments, device="demo", page=_free_page())
     settings = settings.model_copy(update={"source": "sim://garment", "devices": ()})
-    print("A simulated garment. The first rate takes 10 s of signal; Ctrl-C stops it.", flush=True)
+    print("A simulated garment. The first rate takes about 5 s of signal; Ctrl-C stops it.", flush=True)
     from rtecg.service.daemon import serve
-    from rtecg.service.subscriber import follow
+    from rtecg.service.delivery.subscriber import follow
 
     serve(
         settings,

@@ -59,6 +59,8 @@ def add_pace(parser: ArgumentParser) -> None:
 
 
 def add_outputs(parser: ArgumentParser) -> None:
+    parser.add_argument("--low-bpm", metavar="BPM", help="limit of the low_rate alarm (default: 40)")
+    parser.add_argument("--high-bpm", metavar="BPM", help="limit of the high_rate alarm (default: 150)")
     parser.add_argument("--page", metavar="[HOST:]PORT", help="serve the live page, /healthz and /metrics")
     parser.add_argument("--waveform", action="store_true", default=None, help="publish the waveform topic")
     parser.add_argument("--clean", action="store_true", default=None, help="add cleaned leads to page and waveform")
@@ -84,4 +86,6 @@ def settings_from(arguments: Namespace, **defaults: Any) -> "Settings":
     from rtecg.service.settings import Settings
 
     given = {key: value for key, value in vars(arguments).items() if key in Settings.model_fields and value is not None}
+    if alarms := {key: value for key in ("low_bpm", "high_bpm") if (value := getattr(arguments, key, None))}:
+        given["alarms"] = alarms
     return load_settings(getattr(arguments, "config", None), os.environ, given, defaults)

@@ -60,7 +60,10 @@ def _classify(arguments: Namespace) -> None:
     from rtecg.rhythm.reader import RhythmReader
     from rtecg.rhythm.storage import load
 
-    model, recording = load(arguments.model), open_for_analysis(arguments.source, settings.options, settings.method_name)
+    model, recording = (
+        load(arguments.model),
+        open_for_analysis(arguments.source, settings.options, settings.method_name),
+    )
     rate, leads = recording.info.rate, len(recording.info.channels)
     reader = RhythmReader(model, rate, leads)
     print("These labels are experimental, and no diagnosis.", file=sys.stderr)

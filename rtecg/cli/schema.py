@@ -9,7 +9,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from rtecg.service.payloads import Payload
+    from rtecg.service.delivery.payloads import Payload
 
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     schemas = {kind.topic: dialect | kind.model_json_schema(mode="serialization") for kind in Payload.__subclasses__()}

@@ -12,8 +12,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from rtecg.service.connection import Connector
-    from rtecg.service.subscriber import follow
+    from rtecg.service.delivery.connection import Connector
+    from rtecg.service.delivery.subscriber import follow
 
     settings = flags.settings_from(arguments)
     device = settings.device if "device" in settings.model_fields_set else None

@@ -1,6 +1,8 @@
 """Array types, and the one way in which kernels are compiled."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,13 +16,20 @@ Bools = NDArray[np.bool_]
 _F = TypeVar("_F", bound=Callable[..., Any])
 # Reordering lets sums vectorise. The flags that assume finite values stay off: kernels test for NaN.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
+# numba's cache looks only at the calling kernel's own file, and so would keep the old code of one that it calls. All
+# kernels and their constants live in this folder, so its digest in their names gives each release a cache of its own.
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))).hexdigest()
+uncached: list[str] = []
+"""The kernels for which no folder is writable."""
 
 
 def kernel(function: _F) -> _F:
     """Compile on first use, release the GIL, and cache the machine code where a folder is writable."""
+    function.__qualname__ += f"_{_DIGEST[:10]}"
     try:
         return cast(_F, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
+        uncached.append(function.__name__)
         return cast(_F, numba.njit(**_OPTIONS)(function))
 
 

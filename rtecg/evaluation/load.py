@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from rtecg.service.broker import embedded_broker
-from rtecg.service.connection import Connector
+from rtecg.service.delivery.broker import EmbeddedBroker
+from rtecg.service.delivery.connection import Connector
 from rtecg.service.settings import Settings
 
 from .report import Report, Row
@@ -34,23 +34,17 @@ async def _run(port: int, config: str, take: Callable[[str, dict[str, Any], int]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "rtecg.toml")
         path.write_text(f'broker = "mqtt://127.0.0.1:{port}"\nspool = "spool"\n{config}')
-        async with Connector(Settings(port=port)).connect() as client:
-            await client.subscribe([(f"rtecg/+/{topic}", 0) for topic in ("heart_rate", "signal", "beat")])
+        async with Connector(Settings(port=port)).connect() as link:
+            await link.subscribe([f"rtecg/+/{topic}" for topic in ("heart_rate", "signal", "beat")], 0)
             command = (sys.executable, "-m", "rtecg", "run", "--config", path)
             with Path(folder, "log").open("w") as log:
                 daemon = await asyncio.create_subprocess_exec(*command, stderr=log, env=environment)
-
-            async def listen() -> None:
-                async for message in client.messages:
-                    take(message.topic.value.rpartition("/")[2], json.loads(message.payload), daemon.pid)
-
-            listening = asyncio.create_task(listen())
+            link.on_message = lambda each: take(each.topic.rpartition("/")[2], json.loads(each.payload), daemon.pid)
             try:
                 if await daemon.wait():
                     raise ValueError(f"the daemon failed: {Path(folder, 'log').read_text()[-300:]}")
                 await asyncio.sleep(0.3)
             finally:
-                listening.cancel()
                 if daemon.returncode is None:
                     daemon.kill()
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -126,7 +120,8 @@ def evaluate(hours: float, devices: int, seconds: int) -> Report:
     report = Report()
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    with embedded_broker(port):
+    with EmbeddedBroker(port) as broker:
+        port = broker.port5
         if hours > 0:
             report.add("A long run at full speed", [_soak(port, round(hours * 3600))], "Resident memory of the daemon.")
         if devices:

@@ -100,7 +100,7 @@ class Monitor:
         self._flushed = True
         states = self._lead_states()
         too_short = self._now < SHORTEST_S[self._method_name] or self._hop - self._alive_since < WINDOW_S / 2
-        if too_short or not _alive(states):
+        if (too_short and self._method is None) or not _alive(states):
             return []
         return list(self._analyse(states, guard=0.0))
 

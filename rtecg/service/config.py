@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,6 +15,8 @@ from .settings import Settings, merged
 _LOG = logging.getLogger(__name__)
 _PATH_KEYS = ("password_file", "ca_file", "cert_file", "key_file", "spool", "record", "rhythm_model", "page_token_file")
 _MAX_BYTES = 1 << 20
+# What Kubernetes and Docker's links set for a service whose name begins with rtecg, besides RTECG_PORT=tcp://...
+_SERVICE_LINK = re.compile(r".*_(SERVICE_(HOST|PORT.*)|PORT_\d+_(TCP|UDP|SCTP).*)")
 
 
 def load_settings(
@@ -54,10 +57,15 @@ def _from_environment(environment: Mapping[str, str]) -> dict[str, Any]:
     for name, text in environment.items():
         if not name.startswith("RTECG_") or name == "RTECG_DATA" or not text:
             continue
+        if _SERVICE_LINK.fullmatch(name) or (
+            name.endswith("_PORT") and text.startswith(("tcp://", "udp://", "sctp://"))
+        ):
+            _LOG.debug("%s describes a service of the container platform, and is ignored", name)
+            continue
         key, _, inner = name.removeprefix("RTECG_").lower().partition("__")
         if key in Settings.model_fields:
             values = merged(values, {key: {inner: text} if inner else text})
-        else:  # Not an error: container platforms add variables such as RTECG_SERVICE_HOST.
+        else:  # Not an error: a container platform may add further variables.
             _LOG.warning("%s is not a setting, and is ignored%s", name, _hint(key))
     return values
 

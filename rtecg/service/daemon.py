@@ -3,15 +3,15 @@
 import asyncio
 import logging
 import signal
-import time
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, ExitStack
 
 from rtecg.compiling import load_kernels
 
-from .broker import embedded_broker
-from .connection import Connector
+from .delivery.broker import EmbeddedBroker
+from .delivery.connection import Connector
 from .device import Device
+from .limits import make_room
 from .settings import Settings
 from .systemd import notify, supervised
 from .threads import Detached
@@ -29,17 +29,18 @@ def serve(settings: Settings, *, keep_spool: bool = False, companion: Companion 
         from .page.server import page_token
 
         page_token(settings)
+    make_room(settings)
     devices = _devices(settings, keep_spool)
     with ExitStack() as stack:
         for device in devices:
-            stack.callback(device.outbox.close)
-        if settings.broker is None:
-            stack.enter_context(embedded_broker(settings.port))
-            stack.callback(time.sleep, _LINGER_S)  # for it to pass the last messages on
+            stack.callback(device.outbox.spool.close)
+        broker = stack.enter_context(EmbeddedBroker(settings.port)) if settings.broker is None else None
+        if broker:
+            connector.port = broker.port5
             _LOG.info("embedded broker on mqtt://%s", settings.address)
         for method, selector in {(device.settings.method, device.settings.selector) for device in devices}:
             load_kernels(method, selector)
-        asyncio.run(_run(settings, connector, devices, companion))
+        asyncio.run(_run(settings, connector, devices, broker, companion))
 
 
 def _devices(settings: Settings, keep_spool: bool) -> list[Device]:
@@ -56,15 +57,27 @@ def _devices(settings: Settings, keep_spool: bool) -> list[Device]:
     return devices
 
 
-async def _run(settings: Settings, connector: Connector, devices: list[Device], companion: Companion | None) -> None:
+async def _run(
+    settings: Settings,
+    connector: Connector,
+    devices: list[Device],
+    broker: EmbeddedBroker | None,
+    companion: Companion | None,
+) -> None:
     loop = asyncio.get_running_loop()
     loop.set_default_executor(Detached())
     stopping = asyncio.Event()
+
+    def stop(reason: str) -> None:
+        if not stopping.is_set():
+            _LOG.info("stopping: %s", reason)
+        stopping.set()
+
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN or number == signal.SIGINT:  # nohup is respected
-            loop.add_signal_handler(number, stopping.set)
+            loop.add_signal_handler(number, stop, f"got {number.name}")
     if settings.duration:
-        loop.call_later(settings.duration, stopping.set)
+        loop.call_later(settings.duration, stop, f"the duration of {settings.duration:g} s is over")
 
     async def guarded(device: Device) -> None:
         try:
@@ -80,15 +93,19 @@ async def _run(settings: Settings, connector: Connector, devices: list[Device], 
         if settings.page:
             from .page.server import serving
 
-            await stack.enter_async_context(serving(settings, devices))
+            await stack.enter_async_context(serving(settings, devices, broker))
         beside = [asyncio.create_task(supervised(lambda: all(device.healthy for device in devices)))]
         beside += [asyncio.ensure_future(companion(connector))] if companion else []
+        beside += [asyncio.create_task(broker.run())] if broker else []
         for task in beside:
-            task.add_done_callback(lambda _: stopping.set())
+            task.add_done_callback(lambda task: task.cancelled() or stop(str(task.exception() or "its output ended")))
         try:
             await asyncio.gather(*map(guarded, devices))
+            stop("every source has ended")
         finally:
             notify("STOPPING=1")
+            if broker:
+                await asyncio.sleep(_LINGER_S)  # for it to pass the last messages on
             for task in beside:
                 task.cancel()
             await asyncio.gather(*beside, return_exceptions=True)

@@ -13,16 +13,18 @@ from rtecg.monitor.choices import check_format, check_length
 from rtecg_drivers import Source, open_source
 from rtecg_drivers.replay import Replay
 
-from .acquisition import acquire
-from .connection import Connector
-from .home_assistant import discovery
-from .inbox import Inbox
-from .outbox import Outbox
+from .analysis.session import Session
+from .delivery.connection import Connector
+from .delivery.home_assistant import discovery
+from .delivery.outbox import Outbox
+from .delivery.publisher import Publisher
+from .delivery.sender import Sender
+from .delivery.spool import Spool
+from .intake.acquisition import acquire
+from .intake.inbox import Inbox
+from .intake.timeline import Clocks
 from .page.board import Board
-from .publisher import Publisher
-from .session import Session
 from .settings import DeviceSettings, Settings
-from .spool import Spool
 from .threads import Detached
 
 _LOG = logging.getLogger(__name__)
@@ -55,12 +57,13 @@ class Device:
         self._base = f"{settings.prefix}/{own.device}"
         self._inbox = Inbox(self._source.live)
         self._stop = threading.Event()
-        self.outbox = Outbox(_spool(settings, own, keep_spool), settings.spool_limit)
-        self.session = Session(own, uuid.uuid4().hex[:12], self._source.live, self.outbox)
+        self.outbox = Outbox(_spool(settings, own, keep_spool))
+        self._run, self._must_deliver = uuid.uuid4().hex[:12], not keep_spool
+        self.session = Session(own, self._run, self._source.live, self.outbox, Clocks())
         self._retained = discovery(self._base, own.device) if settings.home_assistant else {}
         self.board = Board()
         if settings.page:
-            self.session.drawing = True
+            self.session.messages.with_waveforms = True
             self.session.listeners.append(self.board.add)
         self.failed = False
         self._pulse: float | None = None
@@ -74,7 +77,8 @@ class Device:
 
     async def run(self, connector: Connector, stopping: asyncio.Event, delay: float = 0.0) -> None:
         """Until the source ends and all is delivered, or `stopping` is set."""
-        publisher = Publisher(connector, self._base, self.outbox, self._retained)
+        sender = Sender(self._base, self.outbox, self._retained, self._must_deliver)
+        publisher = Publisher(connector, sender, self.outbox, self._run)
         publishing = asyncio.create_task(publisher.run())
         stopped = asyncio.create_task(stopping.wait())
         tried = asyncio.create_task(publisher.tried.wait())
@@ -94,7 +98,7 @@ class Device:
             self._inbox.close()
             await asyncio.wait([working], timeout=_FLUSH_S)
             failed = [task for task in (reading, working) if task.done() and task.exception()]
-            publisher.finish()
+            sender.finish()
             if not failed:
                 await asyncio.wait([publishing, stopped], return_when=first)
             await asyncio.wait([publishing], timeout=_DELIVER_S)
@@ -108,7 +112,7 @@ class Device:
             await asyncio.gather(publishing, return_exceptions=True)
             if left := len(self.outbox.spool):
                 _LOG.warning("%s: %d beats and alarms have not reached the broker", self.name, left)
-            self.outbox.close()
+            self.outbox.spool.close()
 
     def _acquire(self) -> None:
         try:
@@ -134,6 +138,8 @@ class Device:
                 self.session.restart(error)
         self.session.finish()
         self._pulse = None
+        if self.session.recorder:
+            self.session.recorder.wait(_FLUSH_S if self._stop.is_set() else None)
 
 
 def _spool(settings: Settings, own: DeviceSettings, by_default: bool) -> Spool:

@@ -20,6 +20,8 @@ from rtecg_drivers import Options
 from rtecg_drivers.serial.frames import FrameFormat
 
 EMBEDDED_PORT = 28850
+MAX_DEVICES = 500
+MAX_DEVICES_WITH_SERIAL = 100  # pyserial waits with select(), which takes only the first 1024 open files.
 
 
 class BrokerAddress(NamedTuple):
@@ -169,6 +171,11 @@ class Settings(DeviceSettings):
     def _inherit(cls, data: dict[str, Any]) -> dict[str, Any]:
         if not isinstance(data.get("devices"), list):
             return data
+        if len(data["devices"]) > MAX_DEVICES:
+            raise ValueError(
+                f"there are {len(data['devices'])} devices, and a daemon takes up to {MAX_DEVICES}; "
+                "share them among several daemons on one broker"
+            )
         shared = {key: value for key, value in data.items() if key in DeviceSettings.model_fields}
         devices = [merged(shared, own) if isinstance(own, dict) else own for own in data["devices"]]
         return data | {"devices": devices}
@@ -178,6 +185,13 @@ class Settings(DeviceSettings):
         ids = [device.device for device in self.devices]
         if twice := next((name for name in ids if ids.count(name) > 1), None):
             raise ValueError(f"two devices are called {twice!r}; give each its own `device`")
+        if len(ids) > MAX_DEVICES_WITH_SERIAL and any((own.source or "").startswith("serial:") for own in self.devices):
+            raise ValueError(f"a daemon with serial ports takes up to {MAX_DEVICES_WITH_SERIAL} devices; use several")
+        if self.broker is None and not self.prefix[0].isascii():
+            raise ValueError(
+                f"the embedded broker crashes on topics that begin with {self.prefix[0]!r}; begin the prefix with an "
+                "ASCII letter, or name another broker with --broker"
+            )
         if (self.ca_file or self.cert_file or self.key_file) and not self.address.tls:
             raise ValueError("certificates are set, but the broker's address does not begin with mqtts://")
         if self.key_file and not self.cert_file:

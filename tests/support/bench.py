@@ -1,7 +1,9 @@
-from rtecg.service.outbox import Outbox
-from rtecg.service.session import Session
+from rtecg.service.analysis.session import Session
+from rtecg.service.delivery.outbox import Outbox
+from rtecg.service.delivery.spool import Spool
+from rtecg.service.intake.inbox import Opened
+from rtecg.service.intake.timeline import Clocks
 from rtecg.service.settings import DeviceSettings
-from rtecg.service.spool import Spool
 from rtecg_drivers import Block, StreamInfo
 
 
@@ -10,12 +12,14 @@ class Bench:
 
     def __init__(self, **settings):
         self.now, self.sent = 100.0, []
-        outbox = Outbox(Spool(None, 1000), 1000)
-        self.session = Session(DeviceSettings(**settings), "run", True, outbox, lambda: self.now)
+        outbox = Outbox(Spool(None, 1000))
+        self.session = Session(
+            DeviceSettings(**settings), "run", True, outbox, Clocks(lambda: self.now, lambda: self.now + 1.7e9)
+        )
         self.session.listeners.append(self.sent.extend)
 
     def open(self, rate=500, leads=3):
-        self.session.take([StreamInfo(rate, tuple("abcdefg"[:leads]))])
+        self.session.take([Opened(StreamInfo(rate, tuple("abcdefg"[:leads])))])
 
     def play(self, samples, rate=500):
         size = round(rate / 10)

@@ -27,7 +27,7 @@ class Box:
         """The part of a serial:// address that reads this box."""
         rate = self.recording.info.rate
         baud = max(DEFAULT_BAUD[self.protocol], enough_baud(self._frame_bytes, rate))
-        stated = {} if self.needs_start or rate == 500 else {"rate": f"{rate:.9g}"}
+        stated = {} if self.needs_start else {"rate": f"{rate:.9g}"}
         return urlencode({"protocol": self.protocol, "baud": baud} | self._options | stated)
 
     def greet(self) -> bytes:

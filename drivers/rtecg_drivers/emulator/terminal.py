@@ -13,6 +13,7 @@ from ..replay import Replay
 from .boxes import Box
 
 _OPENING_S = 0.3  # A reader empties its input just after it opens the port.
+_PATIENCE_S = 1.0  # A real box does not wait for its reader. This long, a fast replay waits for a slow one.
 _LINGER_S = 1.0  # Closing throws away what has not been read.
 
 
@@ -29,7 +30,7 @@ def play_on_pty(box: Box, options: Options, link: Path | None, announce: Callabl
             _link(link, name)
             stack.callback(link.unlink, missing_ok=True)
         announce(f"serial://{link.absolute() if link else name}?{box.query}")
-        _play(master, box, Replay(box.recording, speed=options.speed, loop=options.loop))
+        _play(master, box, Replay(box.recording, speed=options.speed, loop=options.loop), paced=options.speed > 0)
         time.sleep(_LINGER_S)
 
 
@@ -42,11 +43,12 @@ def _link(link: Path, name: str) -> None:
         raise SourceError(f"{link} exists; give --link a new name") from None
 
 
-def _play(master: int, box: Box, replay: Replay) -> None:
+def _play(master: int, box: Box, replay: Replay, paced: bool) -> None:
     replay.open()
     poller = select.poll()
     poller.register(master, select.POLLIN)
     attended, unsent, count = False, b"", 0
+    flowed = time.monotonic()
     while True:
         events = sum(mask for _, mask in poller.poll(0 if box.streaming else 20))
         if events & select.POLLHUP:
@@ -58,10 +60,16 @@ def _play(master: int, box: Box, replay: Replay) -> None:
         if events & select.POLLIN:
             with suppress(OSError):
                 unsent += box.answer(os.read(master, 1024))
-        if unsent:
-            if select.select([], [master], [], 0.05)[1]:
-                with suppress(OSError):
-                    unsent = unsent[os.write(master, unsent) :]
+        if not unsent:
+            flowed = time.monotonic()
+        if unsent and select.select([], [master], [], 0.02)[1]:
+            with suppress(OSError):
+                unsent, flowed = unsent[os.write(master, unsent) :], time.monotonic()
+        elif unsent:
+            if paced and box.streaming and time.monotonic() - flowed > _PATIENCE_S:
+                with suppress(EOFError):
+                    while dropped := replay.read(0):
+                        count += sum(map(len, dropped))
         elif not box.streaming:
             replay.pause()
         else:

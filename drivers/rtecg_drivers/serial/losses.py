@@ -6,13 +6,19 @@ from itertools import pairwise
 import numpy as np
 
 from ..base import Block, Gap
-from .frames import Frames
+from .frames import Counters, Frames
 
 _UNCOUNTED_S = 0.3  # Without a counter, the shortest loss that the host's clock can tell from jitter.
 _SETTLE_S = 0.4
 _LONGEST_HOLD_S = 3.0
 _DRAINING_S = 0.025
 _RESTART_S = 1.0
+
+
+def missing_before(frames: Frames, previous: int | None) -> Counters:
+    """How many frames the counter says are missing before each. `previous` is the counter of the last one before."""
+    missing = np.diff(frames.counters, prepend=frames.counters[0] - 1 if previous is None else previous) - 1
+    return missing % frames.wrap if frames.wrap else np.maximum(missing, 0)
 
 
 class Losses:
@@ -29,6 +35,7 @@ class Losses:
         self._wrap: int | None = None
         self._delays: deque[tuple[float, float]] = deque(maxlen=1024)  # arrival, and that less the samples' time
         self._held: list[Block | Gap] = []
+        self._before_silence = -np.inf, np.inf  # when the last long silence ended, and the least delay before it
         self._since = self._judged = self._before = self._least = 0.0
 
     def feed(self, frames: Frames, now: float) -> list[Block | Gap]:
@@ -58,14 +65,17 @@ class Losses:
 
     def _cut(self, frames: Frames, now: float) -> list[Block | Gap]:
         self._wrap = frames.wrap
-        previous = frames.counters[0] - 1 if self._counter is None else self._counter
-        missing = np.diff(frames.counters, prepend=previous) - 1
-        missing = missing % frames.wrap if frames.wrap else np.maximum(missing, 0)
+        missing = missing_before(frames, self._counter)
+        # What a buffer kept through a silence comes late, and says nothing of the usual delay.
+        if self._delays and now - self._delays[-1][0] > _RESTART_S:
+            self._before_silence = now, self._floor()
+        woke, floor = self._before_silence
+        floor = min(floor, self._floor()) if now - woke < _LONGEST_HOLD_S else self._floor()
         self._counter = int(frames.counters[-1])
         items: list[Block | Gap] = []
         for start, stop in pairwise([0, *(np.flatnonzero(missing[1:]) + 1).tolist(), len(missing)]):
             if lost := int(missing[start]):
-                spare = now - (self._count + len(missing) - start) / self._rate - self._floor()
+                spare = now - (self._count + len(missing) - start) / self._rate - floor
                 if lost / self._rate > max(spare, 0) + _RESTART_S:  # More than there was time for: a restart.
                     lost = max(1, round(max(spare, 0) * self._rate))
                 items.append(Gap(lost))

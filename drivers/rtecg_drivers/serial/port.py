@@ -21,14 +21,18 @@ from ..base import (
     numbered_channels,
     pick_channels,
 )
+from ..pace import Pace, customary
 from .frames import Decoder, FrameDecoder, FrameFormat, Frames
 from .lines import LineDecoder
-from .losses import Losses
+from .losses import Losses, missing_before
 from .protocols import CYTON, DEFAULT_BAUD, PROTOCOLS, Started, chords_frame, start_chords, start_cyton
 
 _LOG = logging.getLogger(__name__)
 _READ_S = 0.04
 _LOCK_S = 3.5  # An Arduino restarts for 2 s when its port opens.
+_MEASURE_S = 6.0  # at the most
+_ASSUMED_HZ = 500.0  # if too little comes to measure it
+_RATE_CHANGE = 0.04  # of a measured rate, from which it is measured anew
 _BAUDS = (57600, 115200, 230400, 460800, 921600, 2000000, 4000000)
 
 
@@ -63,11 +67,13 @@ class SerialSource(Source):
             if self._protocol in ("cyton", "chords"):
                 started = start_cyton(port) if self._protocol == "cyton" else start_chords(port)
             else:
-                started = Started((self._form,) if self._protocol == "binary" else (), 500.0)
+                started = Started((self._form,) if self._protocol == "binary" else (), None)
             self._stop = started.stop
             decoders: list[Decoder] = [FrameDecoder(form) for form in started.forms]
             self._decoder, frames = self._lock(port, decoders or [LineDecoder(self._counter, self._wrap)])
-        rate = self._rate or started.rate
+            stated, arrivals = self._rate or started.rate, [(frames, time.monotonic())]
+            rate = stated or self._measure(port, arrivals)
+        self._measured = None if stated else (rate, Pace(rate))
         if 10 * self._decoder.frame_bytes * rate > self._baud and not self._warned:
             self._warned = True
             _LOG.warning(
@@ -78,7 +84,8 @@ class SerialSource(Source):
         names = numbered_channels(self._decoder.channels)
         self._picked = pick_channels(names, self._wanted)
         self._losses = Losses(rate)
-        self._first = self._items(frames)
+        self._count = 0
+        self._first = [item for arrival in arrivals for item in self._items(*arrival)]
         units = tuple(form.unit for form in started.forms[:1]) * len(self._picked)
         return StreamInfo(rate, tuple(names[i] for i in self._picked), units)
 
@@ -90,7 +97,9 @@ class SerialSource(Source):
             frames = self._decoder.feed(self._port.read(1 << 16))
         if isinstance(self._decoder, LineDecoder) and self._decoder.changed:
             raise SourceUnavailable(f"{self._name} now sends another number of columns")
-        return self._items(frames)
+        if self._measured and (now := self._measured[1].rate) and abs(now / self._measured[0] - 1) > _RATE_CHANGE:
+            raise SourceUnavailable(f"{self._name} now sends at another rate")
+        return self._items(frames, time.monotonic())
 
     def close(self) -> None:
         port, self._port = self._port, None
@@ -100,8 +109,24 @@ class SerialSource(Source):
             with suppress(OSError, termios.error):
                 port.close()
 
-    def _items(self, frames: Frames) -> list[Block | Gap]:
-        return self._losses.feed(frames._replace(values=frames.values[:, self._picked]), time.monotonic())
+    def _items(self, frames: Frames, now: float) -> list[Block | Gap]:
+        items = self._losses.feed(frames._replace(values=frames.values[:, self._picked]), now)
+        self._count += sum(map(len, items))
+        if self._measured and items:
+            self._measured[1].observe(self._count, now)
+        return items
+
+    def _measure(self, port: serial.Serial, arrivals: list[tuple[Frames, float]]) -> float:
+        """Most sketches pace themselves with `delay()`, at any rate. What comes meanwhile is added to `arrivals`."""
+        pace, count, counter = Pace(_ASSUMED_HZ), 0, None
+        while pace.rate is None and arrivals[-1][1] < arrivals[0][1] + _MEASURE_S:
+            frames, now = arrivals[-1]
+            if len(frames.values):
+                count += len(frames.values) + int(missing_before(frames, counter).sum())
+                counter = int(frames.counters[-1])
+                pace.observe(count, now)
+            arrivals.append((self._decoder.feed(port.read(1 << 16)), time.monotonic()))
+        return customary(pace.rate) if pace.rate else _ASSUMED_HZ
 
     def _connect(self) -> serial.Serial:
         try:

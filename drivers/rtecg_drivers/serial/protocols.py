@@ -60,7 +60,8 @@ class Started:
 
     forms: tuple[FrameFormat, ...]
     """The frames that may follow."""
-    rate: float
+    rate: float | None
+    """None if the box does not say."""
     stop: bytes = b""
 
 
@@ -84,7 +85,7 @@ def start_chords(link: Link) -> Started:
             break
     link.write(b"START\n")
     channels = (shape[0],) if shape else (8, 16, 6, 3)
-    return Started(tuple(map(chords_frame, channels)), shape[1] if shape else 500.0, b"STOP\n")
+    return Started(tuple(map(chords_frame, channels)), shape[1] if shape else None, b"STOP\n")
 
 
 def _ask(link: Link, command: bytes, complete: Callable[[bytes], bool], seconds: float) -> bytes:

@@ -5,7 +5,7 @@ import time
 from collections import deque
 from typing import Any
 
-from ..payloads import AlarmPayload, BeatPayload, HeartRatePayload, Payload, WaveformPayload
+from ..delivery.payloads import AlarmPayload, BeatPayload, HeartRatePayload, Payload, WaveformPayload
 
 STALE_S = 3.0
 

@@ -11,10 +11,11 @@ from urllib.parse import quote, unquote, urlsplit
 
 from aiohttp import web
 
-from ..connection import secret
+from ..delivery.broker import EmbeddedBroker
+from ..delivery.connection import secret
 from ..device import Device
 from ..settings import Settings, parse_page
-from .metrics import exposition
+from .metrics import Metrics
 
 _LOG = logging.getLogger(__name__)
 _FILES = {
@@ -81,7 +82,7 @@ class _Guard:
             raise web.HTTPUnauthorized(text="Add ?token=... to the address.\n", headers={"WWW-Authenticate": "Bearer"})
 
 
-def _application(guard: _Guard, devices: Sequence[Device]) -> web.Application:
+def _application(guard: _Guard, devices: Sequence[Device], broker: EmbeddedBroker | None) -> web.Application:
     @web.middleware
     async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
         guard.check(request)
@@ -102,13 +103,15 @@ def _application(guard: _Guard, devices: Sequence[Device]) -> web.Application:
 
     async def health(_: web.Request) -> web.Response:
         unwell = sum(device.failed or not device.healthy for device in devices)
-        return web.json_response(
-            {"ok": not unwell, "devices": len(devices), "failed": unwell}, status=503 if unwell else 200
-        )
+        ok = not unwell and (broker is None or broker.healthy)
+        body = {"ok": ok, "devices": len(devices), "failed": unwell}
+        if broker:
+            body |= {"embedded_broker": broker.healthy, "embedded_broker_restarts": broker.restarts}
+        return web.json_response(body, status=200 if ok else 503)
 
     async def metrics(_: web.Request) -> web.Response:
         return web.Response(
-            text=exposition(devices), headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+            text=Metrics(devices, broker).text(), headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
         )
 
     application = web.Application(middlewares=[guarded], client_max_size=1024)
@@ -118,9 +121,9 @@ def _application(guard: _Guard, devices: Sequence[Device]) -> web.Application:
 
 
 @asynccontextmanager
-async def serving(settings: Settings, devices: Sequence[Device]) -> AsyncIterator[None]:
+async def serving(settings: Settings, devices: Sequence[Device], broker: EmbeddedBroker | None) -> AsyncIterator[None]:
     host, port = parse_page(settings.page or "")
-    application = _application(_Guard(settings, host), devices)
+    application = _application(_Guard(settings, host), devices, broker)
     runner = web.AppRunner(application, access_log=None, logger=_QUIET, shutdown_timeout=0.1, keepalive_timeout=15)
     await runner.setup()
     try:

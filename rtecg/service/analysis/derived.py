@@ -1,0 +1,56 @@
+"""Alarms and HRV, worked out from the very messages that subscribers get."""
+
+import logging
+from dataclasses import asdict
+from typing import Any
+
+from rtecg.monitor.alarms import Alarms
+from rtecg.monitor.hrv import Variability
+
+from ..delivery.payloads import AlarmPayload, BeatPayload, HeartRatePayload, HrvPayload, Payload, SignalPayload
+from ..settings import DeviceSettings
+
+_LOG = logging.getLogger(__name__)
+_HRV_EVERY_S = 10
+
+
+class Derived:
+    def __init__(self, settings: DeviceSettings) -> None:
+        self._device = settings.device
+        self._alarms = Alarms(settings.alarms.low_bpm, settings.alarms.high_bpm)
+        self._window_s = settings.hrv_window_s
+        self._variability = Variability(self._window_s)
+        self._rate: HeartRatePayload | None = None
+        self._readings = 0
+
+    def follow(self, payload: Payload) -> list[Payload]:
+        """A heart rate and the `signal` after it make one reading."""
+        if isinstance(payload, BeatPayload):
+            self._variability.add(payload.time_s, payload.rr_ms, payload.confidence)
+        elif isinstance(payload, HeartRatePayload):
+            if not self._rate or payload.state != self._rate.state:
+                _LOG.debug("%s: the state is %s at %g s", self._device, payload.state, payload.time_s)
+            self._rate = payload
+        elif isinstance(payload, SignalPayload) and self._rate:
+            return self._read(self._rate, payload)
+        return []
+
+    def _read(self, rate: HeartRatePayload, signal: SignalPayload) -> list[Payload]:
+        head = rate.model_dump(include={"run", "ts", "time_s"})
+        made: list[Payload] = []
+        if not self._readings:  # It replaces whatever an earlier run left retained.
+            made.append(AlarmPayload(**head, alarm=None, active=False, active_alarms=[], bpm=None, leads=[]))
+        self._readings += 1
+        off = [lead.name for lead in signal.leads if lead.state not in ("ok", "duplicate")]
+        for change in self._alarms.update(rate.state, rate.bpm, off):
+            _LOG.debug("%s: %s is %s", self._device, change.alarm, "raised" if change.active else "cleared")
+            made.append(AlarmPayload(**head, **asdict(change), active_alarms=self._alarms.active, bpm=rate.bpm))
+        if rate.state == "no_heartbeat":  # The next heart may be someone else's.
+            self._variability.clear()
+        if self._readings % _HRV_EVERY_S == 0:
+            measures = asdict(self._variability.measure(rate.time_s))
+            rounded: dict[str, Any] = {
+                key: round(value, 3) if isinstance(value, float) else value for key, value in measures.items()
+            }
+            made.append(HrvPayload(**head, **rounded, window_s=self._window_s))
+        return made

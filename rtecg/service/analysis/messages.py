@@ -1,0 +1,135 @@
+"""Turns a `Monitor`'s events into payloads. It withholds every number that depends on a sampling rate in doubt."""
+
+import logging
+import time
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+from rtecg.monitor.events import Beat, Event, HeartRate, Signal
+from rtecg_drivers import Block, Gap, StreamInfo
+
+from ..delivery.outbox import Outbox
+from ..delivery.payloads import BeatPayload, HeartRatePayload, Lead, Payload, SignalPayload
+from ..intake.timeline import Moment, Timeline
+from ..settings import DeviceSettings
+from .derived import Derived
+from .waves import Drawing
+
+_LOG = logging.getLogger(__name__)
+_RATE_NOTED, _RATE_WRONG = 0.02, 0.05  # how far the stated sampling rate may be off: unremarked, and with a heart rate
+
+
+class Troubled(Protocol):
+    @property
+    def problem(self) -> str | None: ...
+
+
+class Messages:
+    def __init__(
+        self,
+        settings: DeviceSettings,
+        run: str,
+        live: bool,
+        timeline: Timeline,
+        outbox: Outbox,
+        parts: Mapping[str, Troubled | None],
+    ) -> None:
+        self._device, self._run, self._live = settings.device, run, live
+        self._timeline, self._outbox, self._parts = timeline, outbox, parts
+        self._derived = Derived(settings)
+        self._info: StreamInfo | None = None
+        self._drawing: Drawing | None = None
+        self._skipped = self._skipped_before = 0  # hops: by this Monitor, and by earlier ones
+        self._cpu = time.thread_time()
+        self.with_waveforms = settings.waveform
+        self.restarts = 0
+        self.problems: dict[str, str] = {}
+
+    def open(self, info: StreamInfo) -> None:
+        self._info, self._drawing = info, Drawing(info) if self.with_waveforms else None
+        self._skipped, self._skipped_before = 0, self._skipped_before + self._skipped
+        self.problems.pop("source", None)
+
+    def draw(self, item: Block | Gap) -> None:
+        if self._drawing:
+            self._drawing.add(item)
+
+    def of(self, events: list[Event]) -> list[Payload]:
+        payloads: list[Payload] = []
+        second, rate_holds = None, self._check_rate()
+        for event in events:
+            if isinstance(event, Beat):
+                head = self._timeline.moment("beat", event.time_s).head(self._run)
+                rr_ms = round(event.rr_ms, 1) if event.rr_ms is not None and rate_holds else None
+                payloads.append(BeatPayload(**head, rr_ms=rr_ms, confidence=round(event.confidence, 3)))
+            elif isinstance(event, HeartRate):
+                if second := self._timeline.second(event.time_s):
+                    payloads.append(self._heart_rate(second, event, rate_holds))
+            else:
+                self._skipped = event.hops_skipped
+                if second:
+                    payloads.append(self._signal(second, event))
+                    payloads += self._drawing.waveforms(event, self._waveform_head) if self._drawing else ()
+        return self._with_derived(payloads)
+
+    def no_data(self, moment: Moment) -> list[Payload]:
+        count = len(self._info.channels) if self._info else 0
+        signal = Signal(time_s=0, leads=("non_finite",) * count, samples_lost=0, hops_skipped=0)
+        rate = HeartRatePayload(**moment.head(self._run), bpm=None, quality=0, state="no_data")
+        return self._with_derived([rate, self._signal(moment, signal)])
+
+    def _with_derived(self, payloads: list[Payload]) -> list[Payload]:
+        return [each for payload in payloads for each in (payload, *self._derived.follow(payload))]
+
+    def _waveform_head(self, seconds: float) -> dict[str, Any]:
+        return self._timeline.moment("waveform", seconds).head(self._run)
+
+    def _heart_rate(self, moment: Moment, event: HeartRate, rate_holds: bool) -> HeartRatePayload:
+        head = moment.head(self._run)
+        if not rate_holds and event.state != "no_data":
+            measuring = self._timeline.measured_rate is None or event.state == "warming_up"
+            return HeartRatePayload(**head, bpm=None, quality=0, state="warming_up" if measuring else "poor_signal")
+        return HeartRatePayload(**head, bpm=_rounded(event.bpm, 1), quality=round(event.quality, 3), state=event.state)
+
+    def _signal(self, moment: Moment, signal: Signal) -> SignalPayload:
+        before, self._cpu = self._cpu, time.thread_time()
+        names, spool = self._info.channels if self._info else (), self._outbox.spool
+        troubles = {name: text for name, part in self._parts.items() if part is not None and (text := part.problem)}
+        return SignalPayload(
+            **moment.head(self._run),
+            leads=[Lead(name=name, state=state) for name, state in zip(names, signal.leads, strict=True)],
+            samples_lost=self._timeline.lost,
+            hops_skipped=self._skipped_before + self._skipped,
+            component=signal.component,
+            d_h=_rounded(signal.d_h, 4),
+            alt_skew=_rounded(signal.alt_skew, 2),
+            compute_ms=round(max(self._cpu - before, 0) * 1e3, 2),
+            rate_hz=self._info.rate if self._info else None,
+            measured_rate_hz=_rounded(self._timeline.measured_rate, 2),
+            spooled=len(spool),
+            spool_dropped=spool.dropped,
+            live_dropped=self._outbox.live_dropped,
+            worker_restarts=self.restarts,
+            problems=self.problems | troubles,
+        )
+
+    def _check_rate(self) -> bool:
+        """Whether the sampling rate is known to be about right. What is wrong with it goes into `problems`."""
+        measured = self._timeline.measured_rate
+        error = abs(measured / self._info.rate - 1) if measured and self._info else 0.0
+        if error <= _RATE_NOTED or not self._info:
+            self.problems.pop("rate", None)
+            return measured is not None or not self._live
+        effect = "so no heart rate is given" if error > _RATE_WRONG else "which scales the heart rate"
+        problem = (
+            f"samples arrive at {measured:.4g} Hz, not the stated {self._info.rate:g} Hz, {effect}; "
+            "set the real rate with --rate"
+        )
+        if effect not in self.problems.get("rate", ""):
+            _LOG.warning("%s: %s", self._device, problem)
+        self.problems["rate"] = problem
+        return error <= _RATE_WRONG
+
+
+def _rounded(value: float | None, digits: int) -> float | None:
+    return None if value is None else round(value, digits)

@@ -1,0 +1,123 @@
+"""One device's samples, through its `Monitor`, to payloads. It has no thread of its own."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from itertools import groupby
+
+import numpy as np
+
+from rtecg.monitor.events import Beat, Event
+from rtecg.monitor.monitor import Monitor
+from rtecg_drivers import Block, Gap, StreamInfo
+
+from ..delivery.outbox import Outbox
+from ..delivery.payloads import Payload
+from ..intake.inbox import Item, Lost, Opened
+from ..intake.timeline import Clocks, Timeline
+from ..recording.recorder import Recorder
+from ..settings import DeviceSettings
+from .extras import Extras, Piece
+from .messages import Messages
+
+# When dozens of workers want the GIL at once, the event loop starves and heart rates go stale unsent.
+_TURNS = threading.Semaphore(min(os.cpu_count() or 1, 4))
+
+
+class Session:
+    """Each opening of the source starts a new `Monitor`."""
+
+    def __init__(self, settings: DeviceSettings, run: str, live: bool, outbox: Outbox, clocks: Clocks) -> None:
+        self._settings, self._outbox = settings, outbox
+        self._info: StreamInfo | None = None
+        self._monitor: Monitor | None = None
+        self._timeline = Timeline(live, clocks)
+        self._extras = Extras(settings, run, live, self._send) if settings.clean or settings.rhythm_model else None
+        self.recorder = Recorder(settings, paced=live or 0 < settings.speed <= 1) if settings.record else None
+        parts = {"spool": outbox.spool, "broker": outbox, "recording": self.recorder, "extras": self._extras}
+        self.messages = Messages(settings, run, live, self._timeline, outbox, parts)
+        self.listeners: list[Callable[[list[Payload]], None]] = []
+
+    def take(self, items: Iterable[Item], behind: bool = False) -> None:
+        """With `behind`, hops are skipped to reach the newest window."""
+        for are_samples, group in groupby(items, lambda item: isinstance(item, Block | Gap)):
+            if are_samples:
+                self._analyse([item for item in group if isinstance(item, Block | Gap)], behind)
+                continue
+            for item in group:
+                self.finish()
+                if isinstance(item, Opened):
+                    self._open(item)
+                elif isinstance(item, Lost):
+                    self.messages.problems["source"] = item.reason
+        if moment := self._timeline.silent_second():
+            self._send(self.messages.no_data(moment))
+
+    def finish(self) -> None:
+        """Publish the beats that were waiting for later samples."""
+        monitor, self._monitor = self._monitor, None
+        if monitor:
+            self._emit(monitor.flush())
+        if self.recorder:
+            self.recorder.close()
+        if self._extras:
+            self._extras.wait()
+
+    def restart(self, error: Exception) -> None:
+        """Go on after a crash with a new Monitor, since the old one's state cannot be trusted."""
+        self.messages.restarts += 1
+        self.messages.problems["worker"] = f"the analysis crashed and was restarted: {error!r}"
+        self._monitor = None
+        if self._info:
+            self.take([Opened(self._info)])
+
+    def _open(self, opened: Opened) -> None:
+        self._info = info = opened.info
+        self._timeline.open(info, opened.began)
+        self.messages.open(info)
+        method, selector = self._settings.method, self._settings.selector
+        self._monitor = Monitor(info.rate, len(info.channels), method=method, selector=selector)
+
+    def _analyse(self, arrived: list[Block | Gap], behind: bool) -> None:
+        if not self._monitor or not self._info:
+            return
+        first = self._timeline.count
+        admitted = [each for item in arrived for each in self._timeline.admit(item)]
+        for item in _joined(admitted):
+            self.messages.draw(item)
+            if self.recorder:
+                self.recorder.write(self._info, item, first, self._timeline.unix(first / self._info.rate))
+            with _TURNS:
+                if isinstance(item, Gap):
+                    events = self._monitor.gap(item.count)
+                else:
+                    events = self._monitor.feed(item.samples, catch_up=behind)
+            self._emit(events)
+            if self._extras and isinstance(item, Block):
+                beats, now = [event.time_s for event in events if isinstance(event, Beat)], self._timeline.seconds
+                origin_unix = self._timeline.unix(now) - now
+                self._extras.put(Piece(self._info, first, item.samples, beats, self._timeline.origin, origin_unix))
+            first += len(item)
+
+    def _emit(self, events: list[Event]) -> None:
+        for event in events:
+            if self.recorder and isinstance(event, Beat):
+                self.recorder.beat(event.time_s)
+        if events and (payloads := self.messages.of(events)):
+            self._send(payloads)
+
+    def _send(self, payloads: list[Payload]) -> None:
+        """Safe to call from another thread."""
+        self._outbox.put(each for each in payloads if self._settings.waveform or each.topic != "waveform")
+        for listener in self.listeners:
+            listener(payloads)
+
+
+def _joined(items: list[Block | Gap]) -> Iterable[Block | Gap]:
+    """Blocks that follow each other become one."""
+    for are_blocks, group in groupby(items, lambda item: isinstance(item, Block)):
+        run = list(group)
+        if are_blocks and len(run) > 1:
+            yield Block(np.concatenate([item.samples for item in run if isinstance(item, Block)]))
+        else:
+            yield from run

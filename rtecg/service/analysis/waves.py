@@ -1,0 +1,60 @@
+"""Waveforms for the page and the `waveform` topic."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from rtecg.dsp.kernel import Floats
+from rtecg.dsp.leads import bridge
+from rtecg.monitor.events import TRACE_HZ, TRACE_LAG_S, Signal
+from rtecg.monitor.ring import Ring
+from rtecg_drivers import Block, Gap, StreamInfo
+
+from ..delivery.payloads import WaveformPayload
+
+_RECENT_S = 6
+
+
+class Drawing:
+    """Keeps the newest raw samples, to draw the leads for the same second as the cardiac component."""
+
+    def __init__(self, info: StreamInfo) -> None:
+        self._info = info
+        self._recent = Ring(round(_RECENT_S * info.rate), len(info.channels))
+
+    def add(self, item: Block | Gap) -> None:
+        if isinstance(item, Block):
+            self._recent.write(item.samples)
+        else:
+            self._recent.skip(item.count)
+
+    def waveforms(self, signal: Signal, head_at: Callable[[float], dict[str, Any]]) -> list[WaveformPayload]:
+        start, rate = signal.time_s - TRACE_LAG_S, self._info.rate
+        if start < 0:
+            return []
+        head, made = head_at(start), []
+        if signal._trace:
+            made.append(waveform(head, "component", ["component"], np.array(signal._trace)[:, None]))
+        if (back := self._recent.count - round(start * rate)) <= _RECENT_S * rate:
+            second = self._recent.newest(back)[: round(rate)]
+            made.append(waveform(head, "leads", self._info.channels, coarse(second, rate)))
+        return made
+
+
+def coarse(samples: Floats, rate: float) -> Floats:
+    """At 100 Hz, each row a mean over 20 ms, which takes most of the mains out."""
+    sums = np.vstack([np.zeros(samples.shape[1]), np.cumsum(bridge(samples), axis=0)])
+    centres = np.arange(round(len(samples) / rate * TRACE_HZ)) * rate / TRACE_HZ + 0.5
+    low, high = (np.clip(centres + side * 0.01 * rate, 0, len(samples)) for side in (-1, 1))
+    rows = np.arange(len(sums))
+    return np.column_stack([(np.interp(high, rows, s) - np.interp(low, rows, s)) / (high - low) for s in sums.T])
+
+
+def waveform(head: dict[str, Any], kind: Any, channels: Sequence[str], samples: Floats) -> WaveformPayload:
+    """Rounded to a thousandth of the range, or finer, to keep the message small."""
+    samples = np.nan_to_num(samples, posinf=0, neginf=0)
+    rows = [
+        np.round(lead, int(np.clip(3 - np.floor(np.log10(np.ptp(lead) or 1)), 0, 22))).tolist() for lead in samples.T
+    ]
+    return WaveformPayload(**head, kind=kind, rate_hz=TRACE_HZ, channels=list(channels), samples=rows)

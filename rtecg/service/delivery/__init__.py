@@ -1,0 +1,1 @@
+"""From payloads to the broker: the spool, MQTT, and the embedded broker."""

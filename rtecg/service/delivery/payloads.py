@@ -1,0 +1,127 @@
+"""The messages on each topic. Fields may be added in later releases; none is removed or changed."""
+
+from datetime import datetime
+from typing import ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from rtecg.monitor.choices import AlarmName, LeadState, State
+from rtecg.rhythm.names import Rhythm
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, json_schema_serialization_defaults_required=True)
+
+
+class Payload(Strict):
+    topic: ClassVar[str]
+    qos: ClassVar[int] = 0
+    durable: ClassVar[bool] = False
+    """Waits in the spool while the broker is away. The others are dropped once they are stale."""
+
+    v: Literal[1] = 1
+    seq: int = Field(default=0, ge=0, description="Counts the messages of this topic within a run, from 0.")
+    run: str = Field(description="New at each start.")
+    ts: datetime = Field(description="When the sample was taken, in UTC.")
+    time_s: float = Field(description="Seconds since the first sample.")
+
+
+class HeartRatePayload(Payload):
+    """Every second, never retained."""
+
+    topic = "heart_rate"
+
+    bpm: float | None = Field(description="Null unless state is ok.")
+    quality: float = Field(ge=0, le=1)
+    state: State
+
+
+class BeatPayload(Payload):
+    """Once a beat, in order."""
+
+    topic = "beat"
+    qos = 1
+    durable = True
+
+    rr_ms: float | None = Field(description="Interval from the beat before; null after a gap.")
+    confidence: float = Field(ge=0, le=1)
+
+
+class Lead(Strict):
+    name: str
+    state: LeadState
+
+
+class SignalPayload(Payload):
+    """Every hop: the state of the leads and of the daemon. Counts are totals for the run."""
+
+    topic = "signal"
+    qos = 1
+
+    leads: list[Lead]
+    samples_lost: int
+    hops_skipped: int
+    component: int | None
+    d_h: float | None
+    alt_skew: float | None
+    compute_ms: float = Field(description="CPU time of the analysis since the last hop.")
+    rate_hz: float | None = Field(description="The sampling rate in use: the stated one, or else as first measured.")
+    measured_rate_hz: float | None = Field(description="The rate by the host's clock, for a live source.")
+    spooled: int = Field(description="Beats and alarms that wait for the broker.")
+    spool_dropped: int
+    live_dropped: int = Field(description="Messages of other topics that went stale before they could be sent.")
+    worker_restarts: int
+    problems: dict[str, str] = Field(description="What is wrong now, by part, in words.")
+
+
+class AlarmPayload(Payload):
+    """At each change, and retained, so the last one tells what is active now."""
+
+    topic = "alarm"
+    qos = 1
+    durable = True
+
+    alarm: AlarmName | None = Field(description="What changed. Null in the first message of a run.")
+    active: bool
+    active_alarms: list[AlarmName]
+    bpm: float | None
+    leads: list[str] = Field(description="For lead_off, which.")
+
+
+class HrvPayload(Payload):
+    """Every 10 s. A measure is null while there are too few normal intervals for it."""
+
+    topic = "hrv"
+
+    window_s: float
+    intervals: int
+    coverage: float = Field(ge=0, le=1, description="The share of the window that the intervals fill.")
+    mean_rr_ms: float | None
+    sdnn_ms: float | None
+    rmssd_ms: float | None
+    pnn50: float | None = Field(description="In percent.")
+    lf_hf: float | None
+
+
+class WaveformPayload(Payload):
+    """Only if asked for. `time_s` is that of the first sample."""
+
+    topic = "waveform"
+
+    kind: Literal["component", "leads", "cleaned"]
+    rate_hz: float
+    channels: list[str]
+    samples: list[list[float]] = Field(description="A list for each channel.")
+
+
+class RhythmPayload(Payload):
+    """Every 3 s, with a model. `time_s` is the end of the 3 s that it describes."""
+
+    topic = "rhythm"
+
+    experimental: Literal[True] = True
+    rhythm: Rhythm
+    lead: str | None
+    reason: str | None = Field(
+        description="Why it is unknown: poor_contact, unfamiliar, beats_disagree or unconfirmed."
+    )

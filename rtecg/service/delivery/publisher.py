@@ -1,0 +1,92 @@
+"""Keeps one device connected to the broker, over a connection of its own so that it has its own will."""
+
+import asyncio
+import hashlib
+import logging
+import time
+
+from .claim import Taken, check_free
+from .connection import Connector, Refused, Unreachable
+from .link import Link, LinkError, Message
+from .outbox import Outbox
+from .sender import Denied, Sender
+
+_LOG = logging.getLogger(__name__)
+_FIRST_RETRY_S = 0.25
+_LONGEST_RETRY_S = 2.0  # while no broker answers, which costs nobody anything
+_LONGEST_BACKOFF_S = 30.0  # while it answers, and then refuses or drops us
+_STABLE_S = 10.0  # A connection that ends sooner counts as a failure.
+_FLAPPING = 2  # such failures in a row
+
+
+class Publisher:
+    def __init__(self, connector: Connector, sender: Sender, outbox: Outbox, run: str) -> None:
+        self._connector, self._sender, self._outbox, self._run = connector, sender, outbox, run
+        self._base = sender.base
+        self._failures = self._drops = 0
+        self._logged: str | None = None
+        self.tried = asyncio.Event()
+        """Set once the first attempt to connect has ended, either way."""
+
+    async def run(self) -> None:
+        """Raises ValueError for what is a wrong setting, not an outage: a first attempt that is refused, an id that
+        another daemon had first, and a denial that the sender must not put up with.
+        """
+        will = Message(f"{self._base}/status", "offline", qos=1, retain=True)
+        # The same id each time, so that the broker ends a dead connection, will and all, before the new one speaks.
+        identifier = "rtecg" + hashlib.sha256(self._base.encode()).hexdigest()[:18]
+        held, longest = False, _LONGEST_RETRY_S
+        while True:
+            try:
+                await check_free(self._connector, self._base, self._run, listen=self._drops >= _FLAPPING)
+                async with self._connector.connect(identifier, will) as link:
+                    held = True
+                    await self._serve(link)
+                    return
+            except Denied as error:
+                raise ValueError(str(error)) from None
+            except LinkError as error:
+                if (isinstance(error, Refused) and not self.tried.is_set()) or (isinstance(error, Taken) and not held):
+                    raise ValueError(str(error)) from None
+                self._report(str(error))
+                longest = _LONGEST_RETRY_S if isinstance(error, Unreachable) else _LONGEST_BACKOFF_S
+            self.tried.set()
+            if self._sender.finishing and not len(self._outbox.spool):
+                return
+            await asyncio.sleep(min(_FIRST_RETRY_S * 2 ** min(self._failures, 10), longest))
+            self._failures += 1
+
+    async def _serve(self, link: Link) -> None:
+        opened = time.monotonic()
+        stable = asyncio.get_running_loop().call_later(_STABLE_S, self._settled)
+        try:
+            await self._sender.greet(link)
+            if self._drops < _FLAPPING:
+                self._recovered()
+            self._outbox.connected = True
+            self.tried.set()
+            await self._sender.send(link)
+            link.disconnect()  # `offline` is out, so the will is not needed.
+        except LinkError as error:
+            self._drops += time.monotonic() - opened < _STABLE_S
+            broker = f"the broker at {self._connector.address}"
+            if self._drops >= _FLAPPING:
+                raise LinkError(f"{broker} keeps dropping the connection; check that the device id is unique") from None
+            raise LinkError(f"lost {broker} ({error})") from None
+        finally:
+            stable.cancel()
+            self._outbox.connected = False
+
+    def _settled(self) -> None:
+        self._failures = self._drops = 0
+        self._recovered()
+
+    def _recovered(self) -> None:
+        if self._logged:
+            _LOG.info("%s: connected to the broker at %s", self._base, self._connector.address)
+        self._logged = self._outbox.outage = None
+
+    def _report(self, problem: str) -> None:
+        if problem != self._logged:
+            _LOG.warning("%s: %s. Beats are kept, and it is tried again.", self._base, problem)
+        self._logged = self._outbox.outage = problem

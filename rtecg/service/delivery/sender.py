@@ -1,0 +1,143 @@
+"""Carries one device's outbox over an open connection, and notices what the broker denies."""
+
+import asyncio
+import logging
+import time
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+
+from .link import Link, LinkError, Message
+from .outbox import Outbox
+from .payloads import Payload
+
+_LOG = logging.getLogger(__name__)
+_BATCH = 20  # mosquitto's default limit on messages in flight
+_DENIED_RETRY_S = 5.0
+_ECHO_S = 3.0
+
+
+class Denied(Exception):
+    pass
+
+
+class Sender:
+    def __init__(self, base: str, outbox: Outbox, retained: dict[str, str], must_deliver: bool) -> None:
+        """`retained` has whole topics and payloads. They are sent at each connection, since a broker may forget.
+
+        With `must_deliver`, a denial raises Denied: at once, or at the end if the spool can keep the beats.
+        """
+        self.base, self._outbox, self._retained, self._must_deliver = base, outbox, retained, must_deliver
+        self._wake = asyncio.Event()
+        self._seq: Counter[str] = Counter()
+        self._denied: dict[str, str] = {}  # topics, with the broker's reason
+        self._retry_at = 0.0
+        self.finishing = False
+        loop = asyncio.get_running_loop()
+        outbox.wake = lambda: loop.is_closed() or loop.call_soon_threadsafe(self._wake.set)
+
+    def finish(self) -> None:
+        """Have `send` return once all is delivered."""
+        self.finishing = True
+        self._wake.set()
+
+    async def greet(self, link: Link) -> None:
+        link.lost.add_done_callback(lambda _: self._wake.set())
+        if not link.version5:
+            await self._expect_echo(link)
+        await self._publish(link, [self._status("online")])
+
+    async def send(self, link: Link) -> None:
+        """Until finished. Raises LinkError when the connection is lost."""
+        await self._publish(link, [Message(topic, text, 1, True) for topic, text in self._retained.items()])
+        while True:
+            self._wake.clear()
+            if link.lost.done():
+                raise LinkError(link.lost.result())
+            live = self._outbox.take_live()
+            if time.monotonic() >= self._retry_at:
+                await self._send_durable(link)
+            # `signal` is acknowledged first. A frozen broker would take a heart rate and pass it on when it thaws.
+            for qos in (1, 0):
+                await self._send_live(link, self._outbox.fresh(item for item in live if item[1].qos == qos), qos)
+            blocked = time.monotonic() < self._retry_at
+            if blocked and self._must_deliver and (self.finishing or not self._outbox.spool.can_keep_more):
+                raise Denied(self._outbox.denial)
+            if self.finishing and (blocked or self._outbox.empty):
+                break
+            if blocked:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._wake.wait(), _DENIED_RETRY_S)
+            elif self._outbox.empty:
+                await self._wake.wait()
+        await self._publish(link, [self._status("offline")])
+
+    def _status(self, text: str) -> Message:
+        return Message(f"{self.base}/status", text, qos=1, retain=True)
+
+    async def _send_durable(self, link: Link) -> None:
+        """A message that is denied stays in the spool, with all that follow it."""
+        spool, count = self._outbox.spool, 1 if self._retry_at else _BATCH
+        rows = spool.at_hand(count) or (await asyncio.to_thread(spool.oldest, count) if len(spool) else [])
+        messages = [Message(f"{self.base}/{row.topic}", row.payload, 1, row.topic == "alarm") for row in rows]
+        accepted = [*await self._publish(link, messages), False].index(False)
+        if accepted:
+            self._outbox.delivered(rows[accepted - 1])
+            self._retained |= {message.topic: message.payload for message in messages[:accepted] if message.retain}
+        if accepted < len(rows):
+            self._retry_at = time.monotonic() + _DENIED_RETRY_S
+        elif self._retry_at:  # The rights were mended, so what was denied at the start is due again.
+            self._retry_at = 0.0
+            retained = [Message(topic, text, 1, True) for topic, text in self._retained.items()]
+            await self._publish(link, [self._status("online"), *retained])
+
+    async def _send_live(self, link: Link, payloads: list[Payload], qos: int) -> None:
+        for start in range(0, len(payloads), _BATCH):
+            seq, messages = self._seq.copy(), []
+            for payload in payloads[start : start + _BATCH]:
+                payload.seq = seq[payload.topic]
+                seq[payload.topic] += 1
+                messages.append(Message(f"{self.base}/{payload.topic}", payload.model_dump_json(), qos))
+            await self._publish(link, messages)
+            self._seq = seq
+
+    async def _publish(self, link: Link, messages: Sequence[Message]) -> list[bool]:
+        """Which were accepted."""
+        reasons = await link.publish(messages)
+        was_denied = bool(self._denied)
+        for message, reason in zip(messages, reasons, strict=True):
+            if reason:
+                self._denied[message.topic] = reason
+                self._outbox.denied += 1
+            elif message.qos:
+                self._denied.pop(message.topic, None)
+        if self._denied:
+            topic, reason = next(iter(self._denied.items()))
+            denial = f"the broker denied {topic} ({reason}); check --device and --prefix against the user's ACL"
+            if denial != self._outbox.denial:
+                _LOG.error("%s: %s. Beats that it denies are kept.", self.base, denial)
+            self._outbox.denial = denial
+        elif was_denied:
+            _LOG.info("%s: the broker accepts the messages again", self.base)
+            self._outbox.denial = None
+        return [reason is None for reason in reasons]
+
+    async def _expect_echo(self, link: Link) -> None:
+        """MQTT 3.1.1 acknowledges a denied message like any other. Only reading it back shows that it went through."""
+
+        def missed() -> None:
+            if not link.lost.done() and not self._outbox.doubt:
+                self._outbox.doubt = (
+                    f"{self.base}/status does not come back from the broker, which speaks only MQTT 3.1.1; if its ACL "
+                    "has denied writing and not just reading, all messages are lost; check --device and --prefix"
+                )
+                _LOG.warning("%s", self._outbox.doubt)
+
+        def heard(message: Message) -> None:
+            if message.payload == "online" and not message.retain:
+                timer.cancel()
+                self._outbox.doubt = None
+
+        timer = asyncio.get_running_loop().call_later(_ECHO_S, missed)
+        link.on_message = heard
+        await link.subscribe([f"{self.base}/status"], 0)

@@ -1,0 +1,87 @@
+"""Between a device's acquisition thread and its worker."""
+
+import threading
+import time
+from collections import deque
+from dataclasses import dataclass
+
+from rtecg_drivers import Block, Gap, StreamInfo
+
+_LIVE_LIMIT_S = 30
+_FILE_LIMIT_S = 2
+_ITEM_LIMIT = 20_000
+
+
+@dataclass(frozen=True)
+class Lost:
+    """The source is gone or was never there. `Opened` follows when it is back."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Opened:
+    """Samples of this format follow."""
+
+    info: StreamInfo
+    began: float | None = None
+    """When the first of them was taken, on the host's clock."""
+
+
+Item = Opened | Block | Gap | Lost
+
+
+class Inbox:
+    """Bounded. When it is full a file waits, and a live source's oldest samples become a gap."""
+
+    def __init__(self, live: bool) -> None:
+        self._live = live
+        self._changed = threading.Condition()
+        self._items: deque[Item] = deque()
+        self._samples = self._limit = 0
+        self._since = 0.0
+        self._closed = False
+
+    def put(self, item: Item) -> None:
+        with self._changed:
+            if isinstance(item, Opened):
+                self._limit = round(item.info.rate * (_LIVE_LIMIT_S if self._live else _FILE_LIMIT_S))
+            if not self._live:
+                self._changed.wait_for(
+                    lambda: self._closed or (self._samples <= self._limit and len(self._items) < _ITEM_LIMIT)
+                )
+            if not self._items:
+                self._since = time.monotonic()
+            self._items.append(item)
+            self._samples += len(item) if isinstance(item, Block) else 0
+            if self._live and (self._samples > self._limit or len(self._items) > _ITEM_LIMIT):
+                self._shed()
+            self._changed.notify_all()
+
+    def take(self, timeout: float) -> tuple[list[Item], float]:
+        """All that waits, and for how many seconds the oldest has. Raises EOFError once closed and empty."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._items or self._closed, timeout)
+            if self._closed and not self._items:
+                raise EOFError
+            items, self._items, self._samples = list(self._items), deque(), 0
+            self._changed.notify_all()
+            return items, time.monotonic() - self._since if items else 0.0
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+
+    def _shed(self) -> None:
+        """Turn the older half into gaps. Of several openings in it, only the last still matters."""
+        kept: list[Item] = []
+        while self._items and (self._samples > self._limit / 2 or len(self._items) > _ITEM_LIMIT / 2):
+            item = self._items.popleft()
+            self._samples -= len(item) if isinstance(item, Block) else 0
+            if isinstance(item, Opened | Lost):
+                kept = [item]
+            else:
+                before = kept.pop() if kept and isinstance(kept[-1], Gap) else None
+                kept.append(Gap(len(item) + (len(before) if isinstance(before, Gap) else 0)))
+        self._items.extendleft(reversed(kept))

@@ -1,0 +1,154 @@
+"""From a device's sample count to `time_s`, `ts` and its measured rate. It does no I/O, and is given its clocks."""
+
+import math
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+from rtecg_drivers import Block, Gap, StreamInfo
+from rtecg_drivers.pace import Pace
+
+_SILENCE_S = 1.5  # without samples, until `no_data`
+_STALE_S = 2.5  # A second that is older than this is no longer reported.
+_SAME_SECOND_S = 0.25
+_PAUSE_S, _LATE_S = 0.5, 1.0  # After such a pause, samples that come this late are either a backlog or follow a loss.
+_CATCHING_UP_S, _SETTLED_S = 0.05, 1.0  # A backlog shrinks by at least so much in so long.
+_LONGEST_HOLD_S = 30.0
+_SLOWEST_TS = 0.5  # After the host's time is set back, `ts` runs at this pace until it is right again.
+
+
+def host_time() -> float:
+    """A steady clock that also runs while the machine sleeps, where there is one."""
+    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+
+
+class Clocks(NamedTuple):
+    host: Callable[[], float] = host_time
+    unix: Callable[[], float] = time.time
+
+
+class Moment(NamedTuple):
+    time_s: float
+    unix: float
+
+    def head(self, run: str) -> dict[str, Any]:
+        """The fields that every payload begins with."""
+        return {"run": run, "ts": datetime.fromtimestamp(self.unix, UTC), "time_s": round(self.time_s, 4)}
+
+
+class Order:
+    """Keeps the times of each topic from running backwards."""
+
+    def __init__(self) -> None:
+        self.last: dict[str, Moment] = {}
+
+    def next(self, topic: str, moment: Moment) -> Moment:
+        if last := self.last.get(topic):
+            time_s = max(moment.time_s, last.time_s)
+            behind = moment.unix < last.unix
+            moment = Moment(time_s, last.unix + _SLOWEST_TS * min(time_s - last.time_s, 1) if behind else moment.unix)
+        self.last[topic] = moment
+        return moment
+
+
+class Timeline:
+    """Within a topic neither time runs backwards, and every sample of a live source is counted or reported lost.
+
+    `seconds` always count from the first sample since the source was opened; `time_s` runs on across openings.
+    """
+
+    def __init__(self, live: bool, clocks: Clocks) -> None:
+        self._live, self._clocks = live, clocks
+        self._rate: float | None = None
+        self._pace = Pace(1.0)
+        self._epoch = 0.0  # Unix time of a file's first sample
+        self._heard = self._ticked = self._arrived = clocks.host()
+        self._held: list[Block | Gap] = []
+        self._late: tuple[float, float, float] | None = None  # since when, the least lateness, and when that was
+        self._order = Order()
+        self.origin = 0.0
+        """`time_s` of the first sample since the opening."""
+        self.count = self.lost = 0
+        """Samples since the opening, and lost ones since the start."""
+
+    @property
+    def seconds(self) -> float:
+        return self.count / self._rate if self._rate else 0.0
+
+    @property
+    def measured_rate(self) -> float | None:
+        return self._pace.rate
+
+    def open(self, info: StreamInfo, began: float | None = None) -> None:
+        """`began` is when a live source's first new sample was taken, on the host's clock, unless that is now."""
+        if self._rate is None:
+            self._epoch = self._clocks.unix() if info.start is None else info.start
+        else:
+            ended = self._pace.time_of(self.count)
+            away = 0.0 if ended is None else max((self._clocks.host() if began is None else began) - ended, 0)
+            self.lost += round(away * self._rate)
+            self.origin += self.seconds + away
+        self._rate, self._pace, self.count = info.rate, Pace(info.rate), 0
+        self._held, self._late, self._heard = [], None, self._clocks.host()
+
+    def admit(self, item: Block | Gap) -> list[Block | Gap]:
+        """What may be analysed now. Samples that are late are held until it shows whether any were lost before them."""
+        self._held.append(item)
+        arrival = item.time if isinstance(item, Block) else None
+        if self._live and arrival is None and (self._late or len(self._held) > 1 or isinstance(item, Block)):
+            return []
+        if self._live and arrival is not None and not self._settle(arrival):
+            return []
+        items, self._held = self._held, []
+        self.count += sum(map(len, items))
+        self.lost += sum(each.count for each in items if isinstance(each, Gap))
+        self._heard = self._clocks.host()
+        if self._live and arrival is not None:
+            self._pace.observe(self.count, arrival)
+        return items
+
+    def _settle(self, arrival: float) -> bool:
+        """False while what is held must wait. If samples were lost, it is replaced by a gap."""
+        held = sum(map(len, self._held))
+        due = self._pace.time_of(self.count + held)
+        paused, self._arrived = arrival - self._arrived > _PAUSE_S, arrival
+        if due is not None and arrival - due > _LATE_S and (paused or self._late):
+            since, least, least_at = self._late or (arrival, math.inf, arrival)
+            if arrival - due < least - _CATCHING_UP_S:
+                least, least_at = arrival - due, arrival
+            self._late = since, least, least_at
+            if arrival - least_at < _SETTLED_S and arrival - since < _LONGEST_HOLD_S:
+                return False
+            # Old samples from a buffer and new ones meet somewhere in what is held, so none of it has a known time.
+            self._held = [Gap(held + self._pace.samples_in(least))]
+        self._late = None
+        return True
+
+    def unix(self, seconds: float) -> float:
+        taken = self._pace.time_of(seconds * self._rate) if self._rate else None
+        if taken is not None:  # by way of the host's clock, so that it follows when the time is set
+            return taken + self._clocks.unix() - self._clocks.host()
+        return self._clocks.unix() if self._live else self._epoch + self.origin + seconds
+
+    def moment(self, topic: str, seconds: float) -> Moment:
+        return self._order.next(topic, Moment(self.origin + seconds, self.unix(seconds)))
+
+    def second(self, seconds: float) -> Moment | None:
+        """For a hop's heart rate. None if it has passed, as in a late burst, or was already reported as `no_data`."""
+        taken = self._pace.time_of(seconds * self._rate) if self._rate else None
+        last = self._order.last.get("second")
+        if taken is not None and self._clocks.host() - taken > _STALE_S:
+            return None
+        if last and self.origin + seconds <= last.time_s + _SAME_SECOND_S:
+            return None
+        return self.moment("second", seconds)
+
+    def silent_second(self) -> Moment | None:
+        """Once a second while a live source sends nothing: by the host's clock, since the count stands still."""
+        now = self._clocks.host()
+        if not self._live or now - self._heard <= _SILENCE_S or now - self._ticked < 1:
+            return None
+        self._ticked = now if now - self._ticked > 2 else self._ticked + 1
+        time_s = self.origin + self.seconds + now - self._heard if self._rate else 0.0
+        return self._order.next("second", Moment(time_s, self._clocks.unix()))

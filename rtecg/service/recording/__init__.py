@@ -1,0 +1,1 @@
+"""`--record`: raw samples, gaps and beats on disk."""

@@ -1,0 +1,166 @@
+"""The serial driver on ptys."""
+
+import os
+import socket
+import threading
+import time
+import tty
+from contextlib import closing, contextmanager, suppress
+
+import numpy as np
+import pytest
+
+from rtecg_drivers import Options, SourceUnavailable, open_source
+from rtecg_drivers.serial import port
+from rtecg_drivers.serial.frames import FrameFormat, encode_frames
+from rtecg_drivers.serial.protocols import CYTON
+from support.programs import wait_until
+from support.sources import emulate, gaps, joined, read_samples
+
+
+@contextmanager
+def sending(data):
+    """The name of a pty on which `data(n)` is written for n = 0, 1, ... every 20 ms."""
+    master, slave = os.openpty()
+    tty.setraw(slave)
+    os.set_blocking(master, False)
+    stop = threading.Event()
+
+    def send():
+        for n in range(10**6):
+            with suppress(BlockingIOError):
+                os.write(master, data(n))
+            if stop.wait(0.02):
+                return
+
+    thread = threading.Thread(target=send)
+    thread.start()
+    try:
+        yield os.ttyname(slave)
+    finally:
+        stop.set()
+        thread.join()
+        os.close(master)
+        os.close(slave)
+
+
+def frames(form):
+    return lambda n: encode_frames(form, np.arange(10 * n, 10 * n + 10)[:, None].repeat(form.channels, 1), 10 * n)
+
+
+def failure(address):
+    with closing(open_source(address)) as source, pytest.raises(SourceUnavailable) as error:
+        source.open()
+    return str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("data", "remedy"),
+    [
+        (lambda n: b"", "sends nothing"),
+        (lambda n: np.random.default_rng(n).bytes(200), "baud=460800"),
+        (frames(CYTON), "looks like protocol=cyton"),
+    ],
+)
+def test_what_does_not_decode_gets_its_likely_remedy(data, remedy, monkeypatch):
+    monkeypatch.setattr(port, "_LOCK_S", 1.0)
+    with sending(data) as name:
+        assert remedy in failure(f"serial://{name}?protocol=csv")
+
+
+def test_a_missing_port_a_busy_one_and_one_without_permission(tmp_path):
+    assert "rtecg devices" in failure(f"serial://{tmp_path}/none")
+    with sending(frames(FrameFormat())) as name:
+        address = f"serial://{name}?protocol=binary&rate=500"
+        with closing(open_source(address)) as first:
+            first.open()
+            assert "busy" in failure(address)
+        os.chmod(name, 0)  # noqa: PTH101
+        user = os.geteuid()
+        os.seteuid(user or 65534)  # root may open anything
+        try:
+            assert "dialout" in failure(address)
+        finally:
+            os.seteuid(user)
+
+
+def test_a_baud_rate_that_cannot_carry_the_stream(caplog):
+    with sending(frames(FrameFormat())) as name:
+        for baud in (230400, 115200):
+            assert not caplog.text
+            with closing(open_source(f"serial://{name}?protocol=binary&rate=500&baud={baud}")) as source:
+                source.open()
+    assert "set 230400" in caplog.text
+
+
+def test_a_cyton_dongle_without_its_board():
+    with sending(lambda n: b"Failure: Communications timeout - Device failed to poll Host$$$") as name:
+        assert "switch the board" in failure(f"serial://{name}?protocol=cyton")
+
+
+def test_a_frame_of_the_users_own_over_a_socket():
+    frame = {"sync": "55", "channels": 2, "sample_bytes": 2, "byte_order": "little", "scale": 0.5, "crc": "none"}
+    data = b"".join(b"\x55" + np.array([n, n, -n], "<i2").tobytes() for n in range(100) if n != 50)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+
+        def serve():
+            with server.accept()[0] as connection:
+                time.sleep(0.5)
+                connection.sendall(data)
+                connection.recv(1)
+
+        threading.Thread(target=serve, daemon=True).start()
+        address = f"serial://socket://127.0.0.1:{server.getsockname()[1]}"
+        with closing(open_source(address, Options(rate=500, frame=frame, channels=("2",)))) as source:
+            assert source.open().channels == ("CH2",)
+            items = read_samples(source, 100)
+    assert gaps(items) == [(50, 1)]
+    assert joined(items).ravel().tolist() == [-n / 2 for n in range(100) if n != 50]
+
+
+def test_a_new_number_of_columns_reopens_the_port():
+    columns = [2]
+    with (
+        sending(lambda n: (b"5," * columns[0] + b"\n") * 10) as name,
+        closing(open_source(f"serial://{name}?rate=500")) as source,
+    ):
+        assert len(source.open().channels) == 2
+        columns[0] = 3
+        with pytest.raises(SourceUnavailable, match="another number"):
+            read_samples(source, 10**9)
+        source.close()
+        assert len(source.open().channels) == 3
+
+
+def test_unplugging_in_the_middle_of_a_frame_and_plugging_in_again(broker, programs, tmp_path):
+    link, subscriber = tmp_path / "box", broker.subscribe()
+    daemon = programs.rtecg("run", f"serial://{link}?protocol=binary&rate=500", "--broker", broker.url)
+    wait_until(lambda: "no_data" in subscriber.states())
+    whole = frames(FrameFormat())
+    with sending(lambda n: (whole(n - 1)[-13:] if n else b"") + whole(n)[:-13]) as name:
+        link.symlink_to(name)
+        wait_until(lambda: subscriber.states()[-1] != "no_data")
+        link.unlink()
+    wait_until(lambda: subscriber.states()[-1] == "no_data")
+    emulate(programs, "sim://garment", "binary", "--link", link)
+    wait_until(lambda: "ok" in subscriber.states())
+    assert "unplugged" in daemon.stop().err
+
+
+def test_brainflow_reads_the_cyton_emulator(programs):
+    shim = pytest.importorskip("brainflow.board_shim", reason="BrainFlow is not installed")
+    from rtecg_drivers.simulator import Simulator
+
+    _, address = emulate(programs, "sim://garment", "cyton", "--rate", 250, "--speed", 5)
+    parameters = shim.BrainFlowInputParams()
+    parameters.serial_port = address.removeprefix("serial://").partition("?")[0]
+    board = shim.BoardShim(0, parameters)
+    board.prepare_session()
+    try:
+        board.start_stream()
+        wait_until(lambda: board.get_board_data_count() >= 500)
+        rows = board.get_board_data()[:, :500]
+    finally:
+        board.release_session()
+    assert rows[0].tolist() == [n % 256 for n in range(500)]
+    assert np.abs(rows[1:8].T - 1e3 * Simulator(rate=250).record(2)).max() < 0.012

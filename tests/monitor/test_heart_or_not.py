@@ -1,0 +1,151 @@
+"""Hearts that look unusual, things that only look like hearts, and both at once."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from rtecg.evaluation import hearts
+from rtecg.evaluation.scoring import score, within
+from support.signals import NORMAL, T_WAVE, VENTRICULAR, Run, beat_times, ecg, rhythm
+
+BEATS = rhythm((30, 72))
+T = np.arange(15_000) / 500
+one_or_seven = pytest.mark.parametrize("leads", [1, 7])
+
+
+def on_leads(wave, leads, noise=0.02):
+    return np.outer(wave, np.linspace(1, -0.6, leads)) + noise * np.random.default_rng(3).normal(
+        size=(len(wave), leads)
+    )
+
+
+def rectangles(ms, period=0.95):
+    return 1.0 * ((T + 0.5) % period < ms / 1000)
+
+
+def high_passed_square(hertz, cutoff):
+    return signal.sosfilt(
+        signal.butter(1, cutoff, "highpass", fs=500, output="sos"), np.sign(np.sin(2 * np.pi * hertz * T))
+    )
+
+
+PULSES = {f"{ms} ms": rectangles(ms) for ms in (8, 14, 20, 30, 50, 80, 120, 200)}
+PULSES |= {
+    f"{hz} Hz over {cutoff} Hz": high_passed_square(hz, cutoff) / 2 for hz, cutoff in ((1, 0.5), (0.55, 5), (1.4, 15))
+}
+
+
+@one_or_seven
+@pytest.mark.parametrize("name", PULSES)
+@pytest.mark.parametrize("noise", [0.001, 0.02])
+def test_pulses_give_no_rate(leads, name, noise):
+    run = Run(on_leads(PULSES[name], leads, noise))
+    assert not run.beats and set(run.bpm(0)) == {None}
+
+
+@one_or_seven
+@pytest.mark.parametrize("name", PULSES)
+def test_pulses_do_not_hide_a_heart(leads, name):
+    run = Run(ecg(BEATS, 30, leads=leads) + on_leads(2 * PULSES[name], leads, 0))
+    given = [bpm for bpm in run.bpm(0) if bpm]
+    assert run.acc(BEATS) >= 0.9
+    assert len(given) >= 18 and given == pytest.approx([72] * len(given), rel=0.1)
+
+
+@one_or_seven
+@pytest.mark.parametrize("qrs_ms", [30, 40, 50])
+def test_an_infant(leads, qrs_ms):
+    narrow = qrs_ms / 90
+    shape = [NORMAL[0], *((at * narrow, width * narrow, *axes) for at, width, *axes in NORMAL[1:]), T_WAVE]
+    beats = rhythm((20, 220))
+    run = Run(ecg(beats, 20, leads=leads, shapes=[shape]))
+    assert run.acc(beats) == 1
+    assert run.bpm(6) == pytest.approx([220] * 15, rel=0.04)
+
+
+@one_or_seven
+@pytest.mark.parametrize(("hertz", "size"), [(10, 10), (10, 100), (9.37, 30), (16.7, 50), (25, 20)])
+def test_a_sine_far_larger_than_the_ecg(leads, hertz, size):
+    tone = size * np.sin(2 * np.pi * hertz * T[:, None] + np.arange(leads))
+    run = Run(ecg(BEATS, 30, leads=leads) + tone)
+    assert run.acc(BEATS) == 1
+    assert run.bpm(12) == pytest.approx([72] * 19, abs=3)
+    assert set(Run(tone + on_leads(0 * T, leads)).bpm(0)) == {None}
+
+
+def fibrillation(seconds, leads, seed):
+    rng = np.random.default_rng(seed)
+    band = signal.butter(2, (3.5, 7.5), "bandpass", fs=500, output="sos")
+    waves = signal.sosfilt(band, rng.normal(size=(500 * seconds, 2)), axis=0)
+    return 0.3 * waves / waves.std() @ rng.normal(size=(2, leads))
+
+
+@pytest.mark.parametrize("leads", [1, 2, 7])
+@pytest.mark.parametrize("seed", range(3))
+def test_an_arrest_gives_a_high_rate_and_then_none_under_150(leads, seed):
+    """Sinus rhythm, tachycardia, fibrillation and asystole, 20 s of each."""
+    sinus, racing = rhythm((20, 75)), rhythm((20, 0), (20, 180))
+    shapes = [(*NORMAL, T_WAVE)] * len(sinus) + [VENTRICULAR] * len(racing)
+    samples = ecg(np.concatenate([sinus, racing]), 80, leads=leads, shapes=shapes, noise=0.01, seed=seed)
+    samples[20_000:30_000] += fibrillation(20, leads, seed)
+    run = Run(samples)
+    assert run.bpm(29, 40) == pytest.approx([180] * 12, rel=0.05)
+    assert all(bpm is None or bpm >= 150 for bpm in run.bpm(40))
+    assert set(run.bpm(45)) == {None}
+
+
+@one_or_seven
+def test_a_kind_of_artefact_that_is_not_in_training_gives_no_rate(leads):
+    since = T % 0.8
+    sweep = signal.chirp(since, 35, 0.25, 6) * np.sin(np.pi * np.minimum(since / 0.25, 1))
+    assert set(Run(on_leads(sweep, leads)).bpm(0)) == {None}
+
+
+def two_hearts(size):
+    other = ecg(rhythm((40, 113), seed=5), 40, leads=7, seed=5, noise=0)[:, ::-1]
+    return Run(ecg(rhythm((40, 72)), 40, leads=7) + size * other)
+
+
+def test_two_hearts_of_one_size_give_poor_signal():
+    assert {rate.state for rate in two_hearts(1).rates if rate.time_s >= 15} == {"poor_signal"}
+
+
+@pytest.mark.parametrize(("size", "bpm"), [(0.25, 72), (4, 113)])
+def test_of_two_hearts_the_much_larger_one_is_followed(size, bpm):
+    assert two_hearts(size).bpm(20) == pytest.approx([bpm] * 21, rel=0.05)
+
+
+@pytest.mark.parametrize("index", range(4))
+def test_the_exports_that_need_a_heart_to_be_known(cli, data, index):
+    name, expected = list(json.loads((data / "exports/expected.json").read_text()).items())[index]
+    found, truth = np.array(beat_times(cli("analyze", data / "exports" / name)[1])), np.array(expected["beats_s"])
+    assert score(within(truth, 0.5, 29.5), within(found, 0.5, 29.5)).acc >= 0.95
+
+
+def runs(data, pattern):
+    found = [hearts.run_record(header) for header in sorted(data.glob(f"{pattern}.hea"))]
+    assert found
+    return found
+
+
+def test_every_ec13_waveform_gets_its_rate(data):
+    assert [run.name for run in runs(data, "ec13/*") if not hearts.passes_ec13(run)] == []
+
+
+@pytest.mark.parametrize("name", ["cadence03-burst", "cadence11-footfall"])
+def test_a_heart_is_found_beside_an_artefact_that_repeats(data, name):
+    assert runs(data, f"cadence/{name}")[0].ours.counts.acc >= 0.95
+
+
+@pytest.mark.parametrize(
+    ("pattern", "most"), [("heartless/emg*", 0.01), ("heartless/*s[59]*", 0.01), ("cadence/empty*", 0.02)]
+)
+def test_motion_without_a_heart_gives_no_rate(data, pattern, most):
+    assert np.isfinite(np.concatenate([run.bpm for run in runs(data, pattern)])).mean() <= most
+
+
+def test_recorded_fibrillation_gives_no_rate_under_150(data):
+    rates = runs(data, "vfdb/426")[0].during(("VF",), 5)
+    assert len(rates) > 600 and not (rates < 150).any()
