@@ -1,4 +1,4 @@
-"""Draw one 10 s window: the leads, the best components, the selection and the beats."""
+"""Draw one 10 s window: the leads, the beats, and why the method decided as it did."""
 
 import math
 from argparse import ArgumentParser, Namespace

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from . import shapes
 from .condition import RATE
 from .filters import butterworth, zero_phase
-from .kernel import Floats
+from .kernel import Floats, Ints
 
 VIEWS = 2
 """A heart's loop lies mostly in a plane, so two views hold its beats of every shape."""
@@ -35,3 +36,8 @@ def steer(band: Floats, beats: Floats) -> Floats:
     weights = np.zeros((band.shape[1], VIEWS))
     weights[:, : best.shape[1]] = whitener @ best * upwards
     return weights
+
+
+def steer_at(band: Floats, centres: Ints) -> Floats:
+    """Towards what happens at these rows."""
+    return steer(band, shapes.cuts(band, centres, shapes.LEFT, shapes.RIGHT).mean(axis=0))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .kernel import Floats, Ints, kernel, quantile
+from .peaks import local_maxima
 
 REFRACTORY_S = 0.2
 SAME_BEAT_S = 0.1
@@ -12,6 +13,19 @@ _RESOLUTION_S = 0.015  # How much time one candidate stands for.
 _NARROW, _BROAD = 0.04, 0.5  # spreads of the logarithm of an interval
 _BROAD_SHARE = 0.15
 _MOST_EVIDENCE = 14.0
+_SLOWEST_FAST_S = 0.6  # the cycle at 100 bpm
+_PERIODIC = 0.6  # autocorrelation
+
+
+def fast_cycle(x: Floats, rate: float) -> float | None:
+    """The shortest period in seconds, between those of 300 and 100 bpm, after which a signal is much like itself."""
+    shortest, longest = round(REFRACTORY_S * rate), round(_SLOWEST_FAST_S * rate)
+    head = x[: len(x) - longest]
+    energy = np.concatenate([[0], np.cumsum(x * x)])
+    norms = np.sqrt((energy[len(head) :] - energy[: longest + 1]) * energy[len(head)])
+    likeness = np.correlate(x, head, "valid") / (norms + 1e-300)
+    lags = [lag for lag in local_maxima(likeness, shortest // 2) if lag >= shortest and likeness[lag] > _PERIODIC]
+    return float(lags[0] / rate) if lags else None
 
 
 def interval_prior(intervals: Floats) -> Floats:

@@ -1,7 +1,9 @@
 """Pictures: the papers' box plots, and one window taken apart."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -46,40 +48,55 @@ def draw_boxes(name: str, acc: Mapping[str, Floats], components: Floats, path: P
     figure.savefig(path, dpi=90)
 
 
+class Panel(NamedTuple):
+    """A row of `draw_window`."""
+
+    label: str
+    draw: Callable[[Axes], None]
+    height: float = 1.0
+
+
+def component_panels(components: Components, selected: int, start: float) -> list[Panel]:
+    """RCODE's best components, with the selected one."""
+
+    def draw(index: int, axes: Axes) -> None:
+        row, found = components.rows[index], components.peaks[index]
+        times = start + components.start_s + np.arange(len(row)) / components.rate
+        axes.plot(times, row, "tab:orange" if index == selected else "tab:blue", linewidth=0.7)
+        axes.plot(times[found], row[found], "ko", markersize=3, fillstyle="none")
+        axes.set_title("".join(map(str, components.codes[index])), loc="right", fontsize=7, pad=1, family="monospace")
+        axes.set_yticks([])
+
+    def label(index: int) -> str:
+        measures = f"d_H {components.distances[index]:.3f}, AltSkew {components.alt_skews[index]:.1f}"
+        return f"component {index}{', selected' if index == selected else ''}\n{measures}"
+
+    ranked = np.lexsort((-components.alt_skews, components.distances))[:_TOP].tolist()
+    shown = ranked if selected in ranked else [*ranked[:-1], selected]
+    return [Panel(label(index), partial(draw, index)) for index in shown]
+
+
 def draw_window(
     title: str,
     start: float,
     leads: Floats,
     rate: float,
     names: Sequence[str],
-    components: Components | None,
-    selected: int,
+    panels: Sequence[Panel],
     marks: Mapping[str, Floats],
 ) -> Figure:
-    """The leads, RCODE's best components with the selected one, and rows of beat times."""
-    shown: list[int] = []
-    if components:
-        ranked = np.lexsort((-components.alt_skews, components.distances))[:_TOP].tolist()
-        shown = ranked if selected in ranked else [*ranked[:-1], selected]
-    rows = len(names) + len(shown) + 1
-    figure = Figure((14, 1 + 0.8 * rows), layout="constrained")
+    """The leads, a method's own panels, and rows of beat times."""
+    heights = [*[1.0] * len(names), *(panel.height for panel in panels), 1.0]
+    figure = Figure((14, 1 + 0.8 * sum(heights)), layout="constrained")
     figure.suptitle(literal(title))
-    axes = figure.subplots(rows, sharex=True, squeeze=False)[:, 0]
-    for one, name, lead in zip(axes, names, leads.T, strict=False):
+    axes = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    for one, lead in zip(axes, leads.T, strict=False):
         one.plot(start + np.arange(len(lead)) / rate, lead, "k", linewidth=0.6)
-        one.set_ylabel(literal(name), rotation=0, ha="right", va="center", fontsize=8)
-    for one, index in zip(axes[len(names) :], shown, strict=False):
-        assert components
-        row, found = components.rows[index], components.peaks[index]
-        times = start + components.start_s + np.arange(len(row)) / components.rate
-        one.plot(times, row, "tab:orange" if index == selected else "tab:blue", linewidth=0.7)
-        one.plot(times[found], row[found], "ko", markersize=3, fillstyle="none")
-        label = f"component {index}{', selected' if index == selected else ''}"
-        label += f"\nd_H {components.distances[index]:.3f}, AltSkew {components.alt_skews[index]:.1f}"
-        one.set_ylabel(label, rotation=0, ha="right", va="center", fontsize=8)
-        one.set_title("".join(map(str, components.codes[index])), loc="right", fontsize=7, pad=1, family="monospace")
-    for one in axes[:-1]:
         one.set_yticks([])
+    for one, panel in zip(axes[len(names) :], panels, strict=False):
+        panel.draw(one)
+    for one, label in zip(axes, [*names, *(panel.label for panel in panels)], strict=False):
+        one.set_ylabel(literal(label), rotation=0, ha="right", va="center", fontsize=8)
         for time in marks.get("reference", ()):
             one.axvline(time, color="tab:green", alpha=0.25)
     for level, beats in enumerate(marks.values()):

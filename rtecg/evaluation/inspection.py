@@ -10,14 +10,15 @@ from rtecg.dsp.leads import lead_states
 from rtecg.dsp.selectors import SELECTORS
 from rtecg.dsp.separation import separate
 from rtecg.monitor.choices import WINDOW_S, settle_method
-from rtecg.monitor.events import Beat
+from rtecg.monitor.events import Beat, Event, HeartRate
 from rtecg.monitor.monitor import Monitor
 from rtecg.monitor.ring import Ring
 from rtecg.offline import open_for_analysis
 from rtecg_drivers import Block, Options
 from rtecg_drivers.recording import Recording
 
-from .figures import draw_window
+from .decisions import Hop, decision_panels
+from .figures import Panel, component_panels, draw_window
 from .records import read_reference
 from .scoring import score, within
 from .windows import usable_leads
@@ -26,25 +27,28 @@ _BEFORE_S, _AFTER_S = 60, 3
 
 
 def inspect(address: str, options: Options, at: float, method: str | None, selector: str | None) -> Figure:
-    """The components are the paper method's. The emitted beats are from a run that starts a minute earlier."""
-    recording = open_for_analysis(address, options)
+    """The emitted beats, and the grounds of `tracking`, are from a run that starts a minute earlier."""
+    method = settle_method(method, selector)
+    recording = open_for_analysis(address, options, method)
     info = recording.info
     seconds = (info.length or 0) / info.rate
     if at > seconds:
         raise ValueError(f"the recording is {seconds:.0f} s long; give an earlier --at")
-    at = min(at, seconds - WINDOW_S)
+    at = max(min(at, seconds - WINDOW_S), 0)
     origin = max(0, int(at) - _BEFORE_S)
     samples = _stretch(recording, round(origin * info.rate), round((at + WINDOW_S + _AFTER_S) * info.rate))
     window = samples[round((at - origin) * info.rate) :][: round(WINDOW_S * info.rate)]
-    leads = usable_leads(window)
-    components = separate(leads, info.rate) if leads.size else None
-    selected = SELECTORS[selector or "rcode"](components) if components else 0
     monitor = Monitor(info.rate, len(info.channels), method=method, selector=selector)
-    emitted = [origin + event.time_s for event in monitor.feed(samples) + monitor.flush() if isinstance(event, Beat)]
-    marks = {
-        f"emitted by {settle_method(method, selector)}": within(np.array(emitted), at, at + WINDOW_S),
-        "selected component": at + components.beats(selected) if components else np.empty(0),
-    }
+    emitted, hops = _run(monitor, samples, info.rate)
+    marks = {f"emitted by {method}": within(origin + emitted, at, at + WINDOW_S)}
+    rows: list[Panel] = []
+    if method == "tracking":
+        rows = decision_panels([hop for hop in hops if at < origin + hop.rate.time_s], origin)
+    elif (leads := usable_leads(window)).size:
+        components = separate(leads, info.rate)
+        selected = SELECTORS[selector or "rcode"](components)
+        marks["selected component"] = at + components.beats(selected)
+        rows = component_panels(components, selected, at)
     title = f"{Path(address).name}, {at:g} to {at + WINDOW_S:g} s"
     header = Path(address if Path(address).suffix in (".hea", ".dat") else f"{address}.hea")
     if reference := read_reference(header, info.rate):
@@ -53,7 +57,18 @@ def inspect(address: str, options: Options, at: float, method: str | None, selec
         marks["reference"] = truth
     states = zip(info.channels, lead_states(window), strict=True)
     names = [name if state == "ok" else f"{name} ({state})" for name, state in states]
-    return draw_window(title, at, window, info.rate, names, components, selected, marks)
+    return draw_window(title, at, window, info.rate, names, rows, marks)
+
+
+def _run(monitor: Monitor, samples: Floats, rate: float) -> tuple[Floats, list[Hop]]:
+    """Fed in halves of a second, so that each hop's finding is seen before the next replaces it."""
+    events: list[Event] = []
+    hops = []
+    for part in np.array_split(samples, 2 * int(len(samples) / rate) + 2):
+        new = monitor.feed(part)
+        hops += [Hop(event, monitor._finding) for event in new if isinstance(event, HeartRate)]
+        events += new
+    return np.array([event.time_s for event in events + monitor.flush() if isinstance(event, Beat)]), hops
 
 
 def _stretch(recording: Recording, start: int, stop: int) -> Floats:

@@ -6,26 +6,25 @@ from unittest.mock import patch
 
 import numpy as np
 
-from rtecg.dsp import sequence
-from rtecg.monitor.tracking import novelty, scene, templates
+from rtecg.dsp import sequence, shapes
+from rtecg.monitor.tracking import detection, heart, scene, sources
 
 from .emitted import run_monitor
 from .records import by_group, for_each, read_record
 from .report import Report, Row
 
-_INSERT = templates.Bank.insert
 _FLAT = 0.015 * (np.arange(401) >= 30)  # one beat a second, at any distance from 0.3 s
 
 _WITHOUT: dict[str, tuple[object, str, object]] = {
     "nothing": (scene, "ORDER", scene.ORDER),
     "whitening in time": (scene, "_RIDGE", 1e9),
     "the rhythm prior": (sequence, "interval_prior", lambda _: _FLAT),
-    "templates of further shapes": (templates.Bank, "insert", lambda bank, new: new.proven and _INSERT(bank, new)),
-    "beats of new shapes": (novelty, "_MOST", -99.0),
-    "suspects in long intervals": (novelty, "_without_suspects", lambda _, heights, *__: heights),
-    "twins": (novelty, "_SMALLEST_TWIN", np.inf),
-    "the T-wave rule": (novelty, "_T_WAVE_PENALTY", 0.0),
-    "familiar bursts": (novelty, "_FAMILIAR", 0.0),
+    "the templates' evidence": (detection, "_MOST_MATCH", -99.0),
+    "templates of further shapes": (heart, "_NEW_SHAPE", np.inf),
+    "beats that the network alone finds": (detection, "_NEW_SHAPE_OFFSET", -99.0),
+    "the network's say on matches": (detection, "_MATCHED_SLOPE", 0.0),
+    "averaging before a source is judged": (shapes, "_RESIDUAL", 1.0),
+    "rivals": (sources, "REPEATS", np.inf),
 }
 
 

@@ -7,10 +7,9 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
-from rtecg.dsp import ica, matching, peaks, selectors
+from rtecg.dsp import ica, matching, network, peaks, proposing, selectors
 from rtecg.monitor import monitor, paper
-from rtecg.monitor.tracking import conditioner, follower, novelty, scene, scout
-from rtecg.monitor.tracking import method as tracking
+from rtecg.monitor.tracking import conditioner, evidence, heart, scene, separation, sources
 
 
 class Stage(NamedTuple):
@@ -25,22 +24,28 @@ def _fastica(white: Any, start: Any, iterations: int) -> float:
     return float(4 * iterations * len(white) * start.size)
 
 
+def _network(layers: Any, views: Any) -> float:
+    return float(2 * len(views) / network.ROWS_PER_FRAME * sum(layer.weights.size for layer in layers))
+
+
 STAGES = {
     "tracking": (
         Stage("lead checks", monitor, "lead_states", lambda x: x.size * (6 + x.shape[1])),
         Stage("conditioning", conditioner.Conditioner, "update", lambda _, w: 14.4 * w.samples.size),
-        Stage("lags and whitening", scout.Scout, "propose", lambda _, x, u: 4 * len(x) * (4 * len(u)) ** 2),
+        Stage("lags and whitening", separation.Separator, "propose", lambda _, x, u: 4 * len(x) * (4 * len(u)) ** 2),
         Stage("FastICA", ica, "fastica", _fastica),
-        Stage("peaks and RCODE", scout, "_judge", lambda x: 8 * x.size),
+        Stage("peaks and RCODE", proposing, "judge", lambda x: 8 * x.size),
         Stage("noise model", scene.Scene, "__init__", lambda _, x, *__: 21 * len(x) * x.shape[1] ** 2),
         Stage("template search", matching, "weigh", lambda u, *_: 2 * u.size * u.shape[1]),
         Stage("template search", matching, "correlate", lambda v, shape: 2 * v.size * len(shape)),
         Stage("template search", matching, "evidence", lambda u, _, s, at, __: 110 * len(at) * u.shape[1] ** 2),
-        Stage("new shapes", novelty.Novelty, "__init__", lambda _, s, *__: 60 * s.leads.size),
-        Stage("new shapes", novelty.Novelty, "search"),
-        Stage("rhythm and learning", follower.Follower, "look"),
-        Stage("rhythm and learning", follower.Follower, "take"),
-        Stage("audition", tracking, "audition"),
+        Stage("network", network, "forward", _network),
+        Stage("steering and averaging", evidence.Evidence, "__init__"),
+        Stage("steering and averaging", heart.Heart, "judge"),
+        Stage("rhythm and learning", heart.Heart, "look"),
+        Stage("rhythm and learning", heart.Heart, "take"),
+        Stage("rivals and challengers", sources.Sources, "without_rivals"),
+        Stage("rivals and challengers", sources.Sources, "challenge"),
     ),
     "paper": (
         Stage("lead checks", monitor, "lead_states", lambda x: x.size * (6 + x.shape[1])),

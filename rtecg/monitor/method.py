@@ -33,6 +33,19 @@ class Trace(NamedTuple):
     rate: float
 
 
+class Grounds(NamedTuple):
+    """Why `tracking` decided as it did, for `rtecg inspect`. Odds are log odds, and times are the stream's."""
+
+    reason: str
+    heart_odds: float | None
+    challenger: tuple[float, Floats] | None
+    """The odds that it is a heart, and the times of its events."""
+    rivals: list[tuple[float, Floats]]
+    qrs_odds: Trace | None
+    beats: list[tuple[float, float, bool]]
+    """Each likely beat's time and evidence, and whether a template matched it."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Finding:
     state: Literal["ok", "poor_signal", "no_heartbeat"]
@@ -46,6 +59,7 @@ class Finding:
     d_h: float | None = None
     alt_skew: float | None = None
     trace: Trace | None = None
+    grounds: Grounds | None = None
 
 
 class Method(Protocol):

@@ -73,6 +73,10 @@ async def _run(
             _LOG.info("stopping: %s", reason)
         stopping.set()
 
+    def ended(task: asyncio.Future[None]) -> None:
+        if not task.cancelled():
+            stop(str(task.exception() or "its output has ended"))
+
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN or number == signal.SIGINT:  # nohup is respected
             loop.add_signal_handler(number, stop, f"got {number.name}")
@@ -98,7 +102,7 @@ async def _run(
         beside += [asyncio.ensure_future(companion(connector))] if companion else []
         beside += [asyncio.create_task(broker.run())] if broker else []
         for task in beside:
-            task.add_done_callback(lambda task: task.cancelled() or stop(str(task.exception() or "its output ended")))
+            task.add_done_callback(ended)
         try:
             await asyncio.gather(*map(guarded, devices))
             stop("every source has ended")

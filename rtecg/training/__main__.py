@@ -22,7 +22,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("data", type=Path, metavar="DATA", help="the folder that holds mitdb, svdb and the others")
     parser.add_argument("--out", type=Path, default=weights.SHIPPED, help="default: the weights in the package")
     parser.add_argument("--seed", type=flags.natural, default=0)
-    parser.add_argument("--examples", type=flags.positive, default=600_000, metavar="N")
+    parser.add_argument("--examples", type=flags.positive, default=500_000, metavar="N")
     parser.add_argument("--steps", type=flags.positive, default=60_000, metavar="N")
     options = parser.parse_args(arguments)
     try:

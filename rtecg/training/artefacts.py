@@ -41,7 +41,9 @@ def coloured(rng: Generator, library: Library) -> Floats:
     """Gaussian noise in any band, steady or in bursts."""
     gain = np.exp(-0.5 * (np.log(_HERTZ / log_uniform(rng, 1.5, 60)) / log_uniform(rng, 0.2, 2)) ** 2)
     spectrum = rng.normal(size=(len(gain), 4)).view(np.complex128) * gain[:, None]
-    return np.asarray(np.fft.irfft(spectrum, axis=0) * np.exp(rng.uniform(0, 1.3) * wavering(rng, rng.integers(3, 50))))
+    return np.asarray(
+        np.fft.irfft(spectrum, axis=0) * np.exp(rng.uniform(0, 1.3) * wavering(rng, int(rng.integers(3, 50))))
+    )
 
 
 def gait(rng: Generator, library: Library) -> Floats:
@@ -78,7 +80,7 @@ def drawn_fibrillation(rng: Generator, library: Library) -> Floats:
     """A wave of 4 to 8 Hz whose pace and size waver, as patient simulators have it."""
     axes = []
     for hertz in rng.uniform(4, 7) * rng.uniform(0.85, 1.2, 3):
-        phase = 2 * np.pi * hertz * TIMES[:, None] + rng.uniform(0.8, 2.5) * wavering(rng, rng.integers(8, 30))
+        phase = 2 * np.pi * hertz * TIMES[:, None] + rng.uniform(0.8, 2.5) * wavering(rng, int(rng.integers(8, 30)))
         axes.append(np.sin(phase) * np.exp(0.4 * wavering(rng, 14)))
     return np.hstack(axes)
 
@@ -129,6 +131,12 @@ def _swell(rng: Generator) -> Floats:
     return np.asarray(np.exp(-0.5 * (_SINCE / rng.uniform(0.035, 0.07)) ** 2))
 
 
+def _jolt(rng: Generator) -> Floats:
+    """As wide as a QRS complex. Only amid sway is it known for what it is: alone, it is a test pulse."""
+    at = _SINCE / log_uniform(rng, 0.012, 0.035)
+    return np.asarray(np.exp(-0.5 * at**2) * one_of(rng, (at**0, at, 1 - at**2)))
+
+
 _SHAPES = {_rectangle: 0.2, _pulse: 0.17, _step: 0.06, _knock: 0.2, _tap: 0.22, _tone: 0.11, _swell: 0.04}
 
 
@@ -138,11 +146,12 @@ def repeating(rng: Generator, library: Library) -> tuple[Floats, Floats]:
     shape = make(rng)[:, None]
     jitter = one_of(rng, (0, 0.01, 0.03, 0.1))
     times = train(rng, log_uniform(rng, 0.28, 2.0), jitter)
-    sway = np.empty((len(TIMES), 0))
+    sway: Floats = np.empty((len(TIMES), 0))
     kind = rng.random() if make is not _rectangle else 1
-    if kind < 0.2:
+    if kind < 0.25:
         sway, times = _steps(rng, library)
-    elif kind < 0.4:
+        shape = _jolt(rng)[:, None] if rng.random() < 0.35 else shape
+    elif kind < 0.42:
         shape = _stride(rng, shape)
     elif kind < 0.5:
         shape = np.column_stack([shape, make(rng)])
@@ -179,4 +188,9 @@ BESIDE_A_HEART: dict[Maker, float] = {
     jumps: 0.1,
     generator: 0.02,
 }
-ALONE: dict[Maker, float] = BESIDE_A_HEART | {wrist: 0.35, generator: 0.12, fibrillation: 0.16, drawn_fibrillation: 0.04}
+ALONE: dict[Maker, float] = BESIDE_A_HEART | {
+    wrist: 0.35,
+    generator: 0.12,
+    fibrillation: 0.16,
+    drawn_fibrillation: 0.04,
+}

@@ -22,7 +22,7 @@ def log_uniform(rng: Generator, low: float, high: float) -> float:
 
 
 def one_of(rng: Generator, choices: Sequence[_T]) -> _T:
-    return choices[rng.integers(len(choices))]
+    return choices[int(rng.integers(len(choices)))]
 
 
 def weighted(rng: Generator, shares: dict[_T, float]) -> _T:

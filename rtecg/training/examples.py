@@ -10,7 +10,7 @@ from tqdm import trange
 
 from rtecg.dsp import beamformer, condition, shapes
 from rtecg.dsp.filters import butterworth, run_sections, steady_state
-from rtecg.dsp.kernel import Floats
+from rtecg.dsp.kernel import Floats, Ints
 from rtecg.dsp.network import ROWS_PER_FRAME
 from rtecg.dsp.peaks import local_maxima
 
@@ -23,9 +23,10 @@ ROWS = (SECONDS - _SETTLING_S) * condition.RATE
 FRAME_TIMES = _SETTLING_S + np.arange(0, ROWS, ROWS_PER_FRAME) / condition.RATE
 _LEADS = {1: 0.4, 2: 0.26, 3: 0.08, 5: 0.13, 7: 0.13}
 _HEARTLESS = 0.38
+_AVERAGED = 0.25  # The monitor also asks about a source with its cycles averaged.
 _ON_BEAT_S, _OFF_BEAT_S = 0.06, 0.1  # A frame's label fades between these distances from a beat.
 _BEATING_S = 1.1  # A heart counts as beating this near to a beat, which covers 30 bpm.
-_VISIBLE = 1.7  # A QRS complex's slope over the noise's RMS. Fainter hearts would teach the network to guess.
+_VISIBLE = 1.9  # A QRS complex's slope over the noise's RMS. Fainter hearts would teach the network to guess.
 _HIGHPASS = butterworth(2, condition.HIGHPASS_HZ, "highpass", condition.RATE)
 
 
@@ -56,6 +57,8 @@ def make(rng: Generator, library: Library) -> Example:
 def _attempt(rng: Generator, library: Library) -> Example | None:
     """None if the heart came out hidden by the noise."""
     leads = weighted(rng, _LEADS)
+    heart: Floats
+    beats: Floats
     if rng.random() < _HEARTLESS:
         heart, beats, upright = np.zeros((len(TIMES), leads)), np.empty(0), False
         noise, events = _noise(rng, library, leads, 1.0, alone=True)
@@ -75,14 +78,19 @@ def _attempt(rng: Generator, library: Library) -> Example | None:
         run_sections(sections, mixed, steady_state(sections, mixed[0]), False)
     rows = _conditioned(mixed)
     followed = beats if len(beats) and (not len(events) or rng.random() < 0.8) else events
-    weights = _steered(rows, followed)
+    band = beamformer.qrs_band(rows)
+    centres = _centres(rng, band, followed)
+    weights = beamformer.steer_at(band, centres)
     if len(beats) and not _is_visible(heart @ weights, noise @ weights, beats):
         return None
-    if not upright and rng.random() < 0.4:  # the monitor's templates may be of another shape than these beats
+    averaged = (followed is beats or not len(beats)) and rng.random() < _AVERAGED
+    if (
+        not upright and not averaged and rng.random() < 0.4
+    ):  # the monitor's templates may be of another shape than these beats
         weights = weights @ _turn(rng) if leads > 1 else -weights
     distance = np.abs(FRAME_TIMES[:, None] - beats).min(axis=1, initial=np.inf)
     labels = np.column_stack([np.interp(distance, [_ON_BEAT_S, _OFF_BEAT_S], [1, 0]), distance < _BEATING_S])
-    views = (rows @ weights)[::2]
+    views = (shapes.averaged(rows @ weights, centres) if averaged else rows @ weights)[::2]
     return Example(views / (np.abs(views).max(axis=0) + 1e-30), labels)
 
 
@@ -118,8 +126,8 @@ def _heart(rng: Generator, library: Library, maker: hearts.Maker, leads: int) ->
 def _noise(rng: Generator, library: Library, leads: int, scale: float, alone: bool) -> tuple[Floats, Floats]:
     """And the times of what repeats in it, if anything does."""
     noise = log_uniform(rng, 0.001, 0.04) * rng.normal(size=(len(TIMES), leads))
-    events = np.empty(0)
-    repeats = rng.random() < (0.55 if alone else 0.2 * min(scale, 1))
+    events: Floats = np.empty(0)
+    repeats = rng.random() < (0.55 if alone else 0.24 * min(scale, 1))
     if repeats:
         axes, events = artefacts.repeating(rng, library)
         part = _spread(rng, axes, leads)
@@ -133,7 +141,7 @@ def _noise(rng: Generator, library: Library, leads: int, scale: float, alone: bo
         size = max(float(slopes(part).std()), float(np.abs(slopes(part)).max()) / 12) + 1e-9
         level = 0.5 if main else scale * log_uniform(rng, one_of(rng, (0.01, 0.08)), 0.25 if repeats else 0.5)
         if rng.random() < 0.3 and not main:  # it comes and goes
-            part *= np.clip(0.4 + 1.5 * wavering(rng, rng.integers(3, 12)), 0.03, 1.6)
+            part *= np.clip(0.4 + 1.5 * wavering(rng, int(rng.integers(3, 12))), 0.03, 1.6)
         noise += part * (level / size)
     return noise, events
 
@@ -169,10 +177,10 @@ def _conditioned(leads: Floats) -> Floats:
     return rows[-ROWS:]
 
 
-def _steered(rows: Floats, times: Floats) -> Floats:
-    """Towards what happens at `times`. With none, towards the peaks of one lead, as when the monitor tries noise."""
-    band = beamformer.qrs_band(rows)
+def _centres(rng: Generator, band: Floats, times: Floats) -> Ints:
+    """The rows of `times`. With none, the tallest peaks of some mixture, as when the monitor tries noise."""
     centres = np.rint((times[(times > _SETTLING_S) & (times < SECONDS)] - _SETTLING_S) * condition.RATE)
-    if not len(centres):
-        centres = np.append(local_maxima(np.ascontiguousarray(band[:, 0]), 70), ROWS // 2)
-    return beamformer.steer(band, shapes.cuts(band, centres.astype(np.int64), shapes.LEFT, shapes.RIGHT).mean(axis=0))
+    if len(centres):
+        return np.asarray(centres.astype(np.int64))
+    peaks = local_maxima(band @ rng.normal(size=band.shape[1]), int(rng.integers(40, 130)))
+    return peaks if len(peaks) else np.array([ROWS // 2])

@@ -48,6 +48,7 @@ class Network(nn.Module):
         self.eval()
         layers = []
         for convolution, normalisation, _ in self.stem + self.residuals:
+            assert isinstance(convolution, nn.Conv2d) and isinstance(normalisation, nn.BatchNorm2d)
             fused = nn.utils.fuse_conv_bn_eval(convolution, normalisation).state_dict()
             weights = fused["weight"][:, :, 0].permute(2, 1, 0).flatten(0, 1)
             layers.append(network.Layer(weights.numpy(), fused["bias"].numpy()))

@@ -22,7 +22,6 @@ SET_ASIDE = {
 }
 """A third of these patients, among them all that `cadence` is made of. Of `ludb`, every second one is set aside."""
 _WEARERS = ("s2", "s3")  # of the wrist sensors. The other wearers, and all thigh muscle, are set aside.
-_BEATLESS = ("VF", "VFIB", "VFL")  # Fibrillation and flutter have no QRS complexes, and no beat labels.
 _SHORTEST_S = 7.0
 _CYCLE_S = (0.2, 0.6)  # of a ventricular tachycardia
 _REGULAR = 0.45  # the autocorrelation at one cycle from which the peaks of a tachycardia are taken for its beats
@@ -64,11 +63,11 @@ def load(data: Path) -> Library:
         for header in _headers(data, folder):
             record = read(header)
             library.holters.append(_heart(record))
-            library.fibrillation += _stretches(header, record, _BEATLESS)
+            library.fibrillation += _stretches(header, record, ("VFL",))  # Here flutter has no beat labels.
     library.twelve_leads = [_looped(_heart(read(header))) for header in _headers(data, "ludb")[::2]]
     for header in _headers(data, "vfdb"):
         record = read(header)
-        library.fibrillation += _stretches(header, record, _BEATLESS)
+        library.fibrillation += _stretches(header, record, ("VF", "VFIB"))  # Its flutter is often a tachycardia's twin.
         runs = [run for part in _stretches(header, record, ("VT",)) for run in _tachycardia(part)]
         library.tachycardias += [runs] if runs else []
     library.noise = {header.stem: _resampled(read(header)) for header in _headers(data, "noise")}

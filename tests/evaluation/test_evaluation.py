@@ -9,11 +9,14 @@ from hypothesis import strategies as st
 from matplotlib.image import imread
 from wfdb.processing import compare_annotations
 
-from rtecg.evaluation.records import Reference
+from rtecg.evaluation.emitted import scored
+from rtecg.evaluation.inspection import inspect
+from rtecg.evaluation.records import Record, Reference
 from rtecg.evaluation.report import Report
 from rtecg.evaluation.scoring import Counts, score
 from rtecg.evaluation.statistics import cohens_u1
 from rtecg.evaluation.windows import choose_starts, holds_pathological
+from rtecg_drivers import Options
 from support.signals import ecg, rhythm
 
 
@@ -96,8 +99,32 @@ def test_speed_measures_every_stage(cli):
     assert all(row["ms"] > 0 for row in found["Stages of a 7-lead hop"] if row["stage"] != "the rest")
 
 
-def test_inspect_draws_a_window(cli, refusal, folder, tmp_path):
-    assert cli("inspect", folder / "r0", "--at", 3, "--out", tmp_path / "w.png")[0] == 0
+def test_hearts_scores_the_sets_that_are_there_and_says_who_was_in_training(cli, refusal, data, tmp_path):
+    assert "none of the data sets" in refusal("evaluate", "hearts", tmp_path)
+    (tmp_path / "ludb").mkdir()
+    for path in [*data.glob("ludb/10.*"), *data.glob("ludb/101.*")]:
+        (tmp_path / "ludb" / path.name).symlink_to(path)
+    rows = tables(cli, "hearts", tmp_path, "--jobs", 1)[0]["Hearts and everything else"]
+    assert [(row["patients"], row["records"]) for row in rows] == [("set aside", 1), ("all", 2)] * 2
+    assert all(row["rtecg"] == 1 and row["XQRS"] > 0.5 for row in rows)
+
+
+def test_a_short_record_is_scored_between_its_labels_and_a_long_one_from_10_s():
+    times = np.arange(0, 60, 0.1)
+    for seconds, labels, span in ((10, [0.3, 8], (0.5, 8.2)), (60, [1, 50], (10, 48))):
+        record = Record(np.zeros((seconds, 1)), 1, Reference(np.array(labels), np.array(["N", "N"])))
+        assert scored(times, record)[[0, -1]] == pytest.approx(span, abs=0.11)
+
+
+def test_inspect_gives_the_grounds_of_each_second(folder):
+    figure = inspect(str(folder / "r0"), Options(), 3, None, None)
+    words = [text.get_text() for axes in figure.axes for text in axes.texts]
+    assert any(text.startswith("ok") and "heart +" in text for text in words)
+
+
+@pytest.mark.parametrize("method", ["tracking", "paper"])
+def test_inspect_draws_a_window(cli, refusal, folder, tmp_path, method):
+    assert cli("inspect", folder / "r0", "--method", method, "--at", 3, "--out", tmp_path / "w.png")[0] == 0
     assert imread(tmp_path / "w.png").shape[1] == 1400
     assert "16 s long" in refusal("inspect", folder / "r0", "--at", 99, "--out", tmp_path / "w.png")
 

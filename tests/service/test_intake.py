@@ -21,7 +21,7 @@ HAPPENINGS = st.one_of(
 
 
 class World:
-    """A box with its own crystal, read every 100 ms. With `wrap` it has a counter, and with None a driver without one."""
+    """A box with its own crystal, read every 100 ms. With `wrap` it has a counter. With None it reports no loss."""
 
     def __init__(self, drift, wrap):
         self.rate, self.wrap = 500 * (1 + drift), wrap

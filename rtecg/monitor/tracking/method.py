@@ -1,18 +1,23 @@
 """The `tracking` method: one hop through its stages. docs/method.md describes each."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rtecg.dsp.condition import RATE
+from rtecg.dsp.network import ROWS_PER_FRAME
 from rtecg.dsp.tones import without_tones
 
-from ..method import Finding, Trace, Window
+from ..method import Finding, Grounds, Trace, Window
 from .conditioner import Conditioner
+from .detection import Outlook
 from .reporting import Reporter
 from .scene import Scene
 from .separation import Separator
 from .sources import Sources
 
 _SCENE_S = 6  # what the network was trained on
+_LEAD_IN_S = 1  # before the oldest beat that is due
 
 
 class TrackingMethod:
@@ -20,36 +25,45 @@ class TrackingMethod:
         self._rate = rate
         self._conditioner = Conditioner(rate, leads)
         self._separator = Separator()
-        self.sources = Sources()
+        self._sources = Sources()
         self._reporter = Reporter()
 
     def analyse(self, window: Window) -> Finding:
-        now, usable = window.end / self._rate, np.flatnonzero(window.usable)
+        now, usable, sources = window.end / self._rate, np.flatnonzero(window.usable), self._sources
         rows = without_tones(self._conditioner.update(window))
         origin = self._conditioner.end - len(rows)
-        first = max(0, min(len(rows) - _SCENE_S * RATE, round((window.oldest - 1) * RATE) - origin))
+        first = max(0, min(len(rows) - _SCENE_S * RATE, round((window.oldest - _LEAD_IN_S) * RATE) - origin))
+        first = first if sources.heart or sources.rivals else 0
 
         scene = Scene(rows[first:], origin + first, usable)
-        cleared = self.sources.without_rivals(scene, rows, origin)
+        cleared = sources.without_rivals(scene, rows, origin)
         if cleared is not rows:
             scene = Scene(cleared[first:], origin + first, usable, rows[first:])
         proposals = self._separator.propose(cleared, usable)
 
-        outlook = self.sources.follow_heart(scene, window.oldest, now)
-        whole = scene if self.sources.healthy or not first else Scene(cleared, origin, usable, rows)
-        if self.sources.challenge(whole, [origin + train for train in proposals.trains], now):
-            outlook = self.sources.follow_heart(scene, window.oldest, now, again=True)
+        outlook = sources.follow_heart(scene, window.oldest, now)
+        whole = scene if sources.healthy or not first else Scene(cleared, origin, usable, rows)
+        if sources.challenge(whole, [origin + train for train in proposals.trains], now) and sources.heart:
+            outlook = sources.heart.look(scene, window.oldest)
 
-        report = self._reporter.report(self.sources, outlook, scene, window, now)
-        values, start = (outlook.evidence.trace, scene.origin) if outlook else (proposals.trace, origin)
-        return Finding(
+        values, start = (outlook.network.trace, scene.origin) if outlook else (proposals.trace, origin)
+        finding, reason = self._reporter.report(sources, outlook, scene, window, now)
+        return replace(
+            finding,
             trace=Trace(values, start / RATE, RATE),
-            state=report.state,
-            quality=report.quality,
-            beats=report.beats,
-            confidence=report.confidence,
-            doubts=report.doubts,
             component=proposals.component,
             d_h=proposals.d_h,
             alt_skew=proposals.alt_skew,
+            grounds=self._grounds(reason, outlook, scene),
+        )
+
+    def _grounds(self, reason: str, outlook: Outlook | None, scene: Scene) -> Grounds:
+        heart, challenger = self._sources.heart, self._sources.challenger
+        return Grounds(
+            reason,
+            heart.odds if heart else None,
+            (challenger.odds, challenger.events / RATE) if challenger else None,
+            [(rival.odds, rival.events / RATE) for rival in self._sources.rivals],
+            Trace(outlook.network.qrs, scene.origin / RATE, RATE / ROWS_PER_FRAME) if outlook else None,
+            [(beat.time, beat.evidence, beat.template is not None) for beat in outlook.beats] if outlook else [],
         )

@@ -6,20 +6,19 @@ from rtecg.dsp import shapes
 from rtecg.dsp.condition import RATE
 from rtecg.dsp.kernel import Floats, Ints
 
-from .evidence import Evidence
+from .evidence import heart_odds
 from .scene import Scene
-from .seeding import FEWEST, Source
+from .seeding import FEWEST, Source, updated
 
 REPEATS = 12.0
 """The template evidence from which a source is worth following."""
-_STILL_REPEATS = 6.0
-_ODDS_MEMORY = 0.6
-_FADE_ROWS = 10
-_GAINS = (0.0, 2.5)
+_STILL_REPEATS = 6.0  # and under which it is dropped
+_FADE_ROWS = 10  # at each end of what is subtracted
+_GAINS = (0.0, 2.5)  # of an event against the template
 _LOCKED_S = 0.025  # Events that keep their distance from another train's to within this are part of it,
 _LOCKED_SHARE = 0.65  # if so many of them do.
-_LONGEST_LAG_S = 0.6
-_MARGIN_S = 0.1
+_LONGEST_LAG_S = 0.6  # from a beat to its T wave, or to a coupled beat
+_SAME_S, _SAME_SHARE = 0.1, 0.8  # So are events of which so many lie this near to its own.
 
 
 class Rival:
@@ -48,8 +47,7 @@ class Rival:
 
     def judge(self, scene: Scene) -> None:
         """Ask the network again whether this is a heart."""
-        odds = Evidence(scene, [self.template.cut], np.ones(1)).heart_odds(self.events - scene.origin)
-        self.odds = _ODDS_MEMORY * self.odds + (1 - _ODDS_MEMORY) * odds
+        self.odds = updated(self.odds, heart_odds(scene, self.events[self.events >= scene.origin] - scene.origin))
 
     def subtract(self, rows: Floats, origin: int) -> None:
         """Take its template out of `rows` at each event, in place, with the size and the slight shift that fit best."""
@@ -77,11 +75,11 @@ def is_part_of(events: Ints, beats: Floats) -> bool:
     if len(beats) < 2:
         return False
     times = events / RATE
-    times = times[(times > beats[0] - _MARGIN_S) & (times < beats[-1] + _LONGEST_LAG_S)]
+    times = times[(times > beats[0] - _SAME_S) & (times < beats[-1] + _LONGEST_LAG_S)]
     if len(times) < len(events) / 2:
         return False
     lags = times[:, None] - beats
-    if np.mean(np.abs(lags).min(axis=1) < _MARGIN_S) >= _LOCKED_SHARE + (1 - _LOCKED_SHARE) / 2:
+    if np.mean(np.abs(lags).min(axis=1) < _SAME_S) >= _SAME_SHARE:
         return True
     tried = lags[np.abs(lags) < _LONGEST_LAG_S]
     kept = (np.abs(lags - tried[:, None, None]) < _LOCKED_S).any(axis=2).mean(axis=1)

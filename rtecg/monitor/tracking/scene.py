@@ -8,10 +8,14 @@ from rtecg.dsp import beamformer, matching, sequence
 from rtecg.dsp.condition import RATE
 from rtecg.dsp.kernel import Floats, Ints
 from rtecg.dsp.peaks import local_maxima
-from rtecg.dsp.shapes import BEFORE, LEFT, RIGHT
+from rtecg.dsp.shapes import BEFORE, LEFT, QRS, RIGHT
 
 ORDER = 3
-_RIDGE = 1e-3
+_RIDGE = 1e-3  # keeps the prediction stable where leads are sums of each other
+_LEAST_NOISE = 1e-6
+_MATCH_REACH, _LEAST_FIT = 8, 0.8  # A match is the best within so many rows, and so many times the RMS of all.
+_LOUDNESS_ROWS = 9
+_TINY = 1e-150
 _TEMPLATE_ERROR = 0.02  # of its power on each lead
 
 
@@ -26,7 +30,7 @@ class Scene:
         self.raw, self.origin, self.usable = raw, origin, usable
         leads = raw[:, usable]
         slopes = leads[2:] - leads[:-2]
-        self.scale = np.sqrt(np.einsum("tc,tc->c", slopes, slopes) / len(slopes)) / 2 + 1e-150
+        self.scale = np.sqrt(np.einsum("tc,tc->c", slopes, slopes) / len(slopes)) / 2 + _TINY
         self.leads = np.ascontiguousarray(leads / self.scale)
         self.recorded = self.leads if recorded is None else self.own(recorded)
         self.end_s = (origin + len(raw) - RIGHT) / RATE
@@ -53,22 +57,26 @@ class Scene:
         """Those whose QRS complex lies wholly in the scene."""
         return centres[(centres >= BEFORE) & (centres < len(self.raw) - RIGHT)]
 
+    def height(self, cut: Floats) -> float:
+        """Of its QRS complex, over all leads."""
+        return float(np.linalg.norm(np.ptp(self.own(cut)[QRS], axis=0))) + _TINY
+
     def whitened(self, cut: Floats) -> Floats:
         part = self.own(cut[BEFORE - LEFT - 2 * ORDER : BEFORE + RIGHT])
         return np.asarray(matching.past_rows(part, ORDER, 2) @ self._filter)
 
     def floor(self, shape: Floats) -> Floats:
-        return np.asarray(_TEMPLATE_ERROR * (shape**2).mean(axis=0) + 1e-6)
+        return np.asarray(_TEMPLATE_ERROR * (shape**2).mean(axis=0) + _LEAST_NOISE)
 
     def search(self, shapes: list[Floats], floor: Floats, start: int) -> list[tuple[Floats, Floats]]:
         """For each whitened shape, the positions from `start` on where it may lie, and the evidence for each."""
-        first = max(start - LEFT - 8, 0) // 2 * 2
+        first = max(start - LEFT - _MATCH_REACH, 0) // 2 * 2
         weighed = matching.weigh(self.white[first:], self._sums[first // 2 :], floor)
         found = []
         for shape in shapes:
             fit = matching.correlate(weighed, shape)
-            peaks = local_maxima(fit, 8)
-            peaks = peaks[fit[peaks] > 0.8 * np.sqrt(fit @ fit / len(fit))]
+            peaks = local_maxima(fit, _MATCH_REACH)
+            peaks = peaks[fit[peaks] > _LEAST_FIT * np.sqrt(fit @ fit / len(fit))]
             centres = first + LEFT + peaks
             found.append((first + LEFT + matching.vertex(fit, peaks), self.evidence(shape, centres, self.floor(shape))))
         return found
@@ -97,7 +105,7 @@ def _whitening(leads: Floats) -> Floats:
     count = leads.shape[1]
     rows = matching.past_rows(leads, ORDER, 2)
     power = (rows[:, :count] - rows[:, count : 2 * count]) ** 2
-    loudness = np.convolve(power @ (1 / (_middle(power) + 1e-3)), np.ones(9), "same")
+    loudness = np.convolve(power @ (1 / (_middle(power) + 1e-3)), np.ones(_LOUDNESS_ROWS), "same")
     weights = 1 / np.maximum(loudness, _middle(loudness) + 1e-9)
     covariance = (rows.T * (weights / weights.sum())) @ rows + _RIDGE * np.eye(rows.shape[1])
     return np.vstack([np.eye(count), -np.linalg.solve(covariance[count:, count:], covariance[count:, :count])])

@@ -8,7 +8,7 @@ from rtecg.dsp import shapes
 from rtecg.dsp.condition import RATE
 from rtecg.dsp.kernel import Floats, Ints
 
-from .evidence import Evidence
+from .evidence import Evidence, heart_odds
 from .scene import Scene
 from .templates import Template, mean_beat
 
@@ -19,8 +19,10 @@ _WAVE_REACH = 80  # rows from a P or T wave to its QRS complex
 _BEND_TAPS = np.hamming(21)
 _ALIKE = 0.5  # of the best cosine
 _NOISE_REPEATS = 8.0  # The template evidence that the peaks of noise can reach.
-_REPEAT_WEIGHT, _REPEAT_RANGE = 1.0, (-1.5, 1.0)
-_SEEN = 0.0  # log odds from which the network's own peaks are tried
+_REPEAT_ODDS = (-1.5, 0.5)  # Each factor of e beyond that adds 1 to the log odds of a heart, within these bounds.
+_SEEN, _SEEN_SHARE = 0.0, 0.8  # The network's peaks above these log odds go first if they are nearly as many,
+_UNSEEN = -2.0  # or if it gives the train's own events less than this.
+_ODDS_MEMORY = 0.6
 
 
 @dataclass(frozen=True)
@@ -48,22 +50,26 @@ def alike(scene: Scene, train: Ints) -> tuple[float, Ints]:
     return float((cosines[group][:, group] ** 2).sum() / group.sum()), train[group]
 
 
-def seed(scene: Scene, train: Ints) -> Source | None:
-    """Where the network sees a heart whose beats are not this train's, those beats are taken instead."""
-    events = _refined(scene, _on_qrs(scene, train))
-    cut = mean_beat(shapes.cuts(scene.raw, events if len(events) else train))[0]
-    evidence = Evidence(scene, [cut], np.ones(1))
-    seen = scene.inside(evidence.peaks(_SEEN))
-    if len(seen) >= FEWEST and evidence.heart_odds(seen) > max(evidence.heart_odds(events), _SEEN):
-        events, shaped = seen, alike(scene, seen)[1]
-    else:
-        shaped = events
+def seed(scene: Scene, train: Ints, wanted: bool) -> Source | None:
+    """While a heart is `wanted`, the network looks where the train lies, and the beats that it sees there go first."""
+    events = shaped = _refined(scene, _on_qrs(scene, train))
+    if wanted:
+        cut = shapes.cuts(scene.raw, events if len(events) else train).mean(axis=0)
+        network = Evidence(scene, [cut], np.ones(1))
+        seen = scene.inside(network.peaks(_SEEN))
+        if len(seen) >= max(FEWEST, _SEEN_SHARE * len(events)) or network.qrs_at(events).sum() < _UNSEEN * len(events):
+            events, shaped = (seen, alike(scene, seen)[1]) if len(seen) >= FEWEST else (events, shaped)
     if len(events) < FEWEST or len(shaped) < 2:
         return None
     cut, repeats = _cross_validated(scene, shaped)
-    bonus = np.clip(np.log(max(repeats, 1e-3) / _NOISE_REPEATS), *_REPEAT_RANGE)
-    odds = evidence.heart_odds(events) + _REPEAT_WEIGHT * float(bonus)
+    bonus = np.clip(np.log(max(repeats, 1) / _NOISE_REPEATS), *_REPEAT_ODDS)
+    odds = heart_odds(scene, events) + float(bonus)
     return Source(Template(cut, len(shaped), len(shaped)), scene.origin + events, repeats, odds)
+
+
+def updated(odds: float, news: float) -> float:
+    """A source's running log odds, after one more judgement."""
+    return _ODDS_MEMORY * odds + (1 - _ODDS_MEMORY) * news
 
 
 def _refined(scene: Scene, centres: Ints) -> Ints:

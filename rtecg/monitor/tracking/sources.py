@@ -1,140 +1,125 @@
-"""Arbitration: keeps the heart and its rivals, and asks on every hop which of them is the heart."""
-
-import math
+"""Arbitration: keeps the heart and its rivals, and keeps asking which of them is the heart. Odds are log odds."""
 
 import numpy as np
 
-from rtecg.dsp import shapes
 from rtecg.dsp.condition import RATE
 from rtecg.dsp.kernel import Floats, Ints
 
-from .heart import Heart, Outlook
+from .detection import Outlook
+from .heart import Heart
 from .rivals import REPEATS, Rival, is_part_of
 from .scene import Scene
 from .seeding import FEWEST, Source, alike, seed
 
-_MOST_RIVALS = 2
-_ACCEPT = 4.0  # log odds from which a source is taken for the heart
-_NEARLY, _ENOUGH = 1.5, 4.0
-_NO_HEART = -2.0
-_HEALTHY = 2.0
-_ODDS_MEMORY = 0.8
-_DISMISS = -3.0
-_STRONG = 8.0
 FRESH_S = 3.0
 """A rate needs a strong beat this recently. At 30 bpm the newest can be 2.4 s old."""
-_FORGET_S = 120.0
-_LIKENESS = 1.0
-_PATIENCE = 3
-_LARGER = 2.0
-_MATCHED = 12.0
+_FORGET_S = 120.0  # without one, until the heart's templates are dropped
+_ACCEPT = 4.0  # A challenger with these odds becomes the heart at once,
+_NEARLY, _ENOUGH = 1.5, 4.0  # and so do challengers in a row whose odds beyond the first add up to the second.
+_HEALTHY = 2.0  # Under these odds, the heart is judged and challenged on every hop,
+_TURNS = 3  # and above them on one of so many.
+_NO_HEART = -1.0  # While no heart is known, only a source under these odds is taken out of the way.
+_MOST_RIVALS = 2
+_LIKENESS = 1.0  # of a train's peaks to each other, from which it may challenge a healthy heart
+_CLEARLY, _CERTAIN = 2.0, 6.0  # One source is more plausible if it leads by the first, counting up to the second.
+_LARGER = 2.0  # Of two plausible ones, one that is so many times as high is the heart.
 
 
 class Sources:
     def __init__(self) -> None:
         self.heart: Heart | None = None
         self.rivals: list[Rival] = []
-        self.odds = -math.inf
-        """The running log odds that what is followed is a heart."""
-        self.strong_at = -math.inf
-        """The time of its last beat that needed no help from the rhythm."""
-        self.healthy = False
-        self.contested = False
-        """A rival is as likely to be the heart."""
         self.challenger: Source | None = None
         """The source that was tried in this hop."""
-        self._beats: Floats = np.empty(0)
+        self.healthy = False
+        """The heart is plausible, and has just shown a strong beat."""
+        self.contested = False
+        """A rival is as likely to be the heart."""
         self._near_misses = 0.0
-        self._hops = 0
+        self._hop = 0
 
     def without_rivals(self, scene: Scene, rows: Floats, origin: int) -> Floats:
-        """Follows the rivals, judges one of them anew, and returns `rows` with all of them subtracted."""
-        self._hops += 1
+        """Follows the rivals, judges each in its turn, and returns `rows` with all of them subtracted."""
+        self._hop += 1
         self.rivals = [rival for rival in self.rivals if rival.follow(scene, origin) and self._stays(rival)]
         if not self.rivals:
             return rows
-        self.rivals[self._hops % len(self.rivals)].judge(scene)
         cleared = rows.copy()
-        for rival in self.rivals:
+        for turn, rival in enumerate(self.rivals):
+            if turn == self._hop % _MOST_RIVALS:
+                rival.judge(scene)
             rival.subtract(cleared, origin)
         return cleared
 
-    def follow_heart(self, scene: Scene, oldest: float, now: float, again: bool = False) -> Outlook | None:
-        if now - self.strong_at > _FORGET_S:
+    def follow_heart(self, scene: Scene, oldest: float, now: float) -> Outlook | None:
+        if self.heart and now - self.heart.strong_at > _FORGET_S:
             self.heart = None
         if not self.heart:
-            self.healthy, self.contested, self._beats = False, False, np.empty(0)
+            self.healthy = self.contested = False
             return None
         outlook = self.heart.look(scene, oldest)
-        self._beats = np.array([*self.heart.times, *(beat.time for beat in outlook.beats)])
-        if not again:
-            odds = outlook.evidence.heart_odds(self._beats * RATE - scene.origin)
-            self.odds = _ODDS_MEMORY * self.odds + (1 - _ODDS_MEMORY) * odds
-        if self.odds > _DISMISS:
-            self.strong_at = max([self.strong_at, *(beat.time for beat in outlook.beats if beat.evidence > _STRONG)])
-        self.healthy = bool(self.odds > _HEALTHY and self.strong_at > oldest)
-        self.contested = any(self._is_equal(rival, scene) for rival in self.rivals)
+        if not self.healthy or self._hop % _TURNS == 1:
+            self.heart.judge(scene)
+        self.healthy = bool(self.heart.odds > _HEALTHY and self.heart.strong_at > oldest)
+        standings = [_standing(rival, self.heart, scene) for rival in self.rivals]
+        self.contested = 0 in standings
+        if 1 in standings:
+            self._adopt(self.rivals.pop(standings.index(1)).source, scene, afresh=True)
+            return self.heart.look(scene, oldest)
         return outlook
 
     def challenge(self, scene: Scene, trains: list[Ints], now: float) -> bool:
-        """Tries the best train that no known source explains. Returns whether the heart has changed."""
+        """Tries the best train that no known source explains. Returns whether it has joined or replaced the heart."""
         self.challenger = source = self._best_unexplained(scene, trains)
-        if source and any(is_part_of(source.events, rival.events / RATE) for rival in self.rivals):
-            source = None
-        if self.healthy:
-            if source and not is_part_of(source.events, self._beats):
-                self._follow(source)
-            return self._yield_to_a_larger_heart(scene)
-        self._near_misses = max(0.0, self._near_misses + (source.odds if source else -math.inf) - _NEARLY)
-        if not source or now - source.events[-1] / RATE > FRESH_S:
+        if not source or self._is_a_rival(source.events):
+            self._near_misses = 0.0
             return False
-        if source.odds > _ACCEPT or self._near_misses > _ENOUGH:
-            self._adopt(source, scene)
-            return True
-        if source.odds < _NO_HEART and not is_part_of(source.events, self._beats):
-            self._follow(source)
+        own = self._is_the_hearts(source.events)
+        if not self.healthy:
+            self._near_misses = max(0.0, self._near_misses + source.odds - _NEARLY)
+            fresh = now - source.events[-1] / RATE <= FRESH_S
+            if fresh and (source.odds > _ACCEPT or self._near_misses > _ENOUGH):
+                self._adopt(source, scene, afresh=not own and not (self.heart and self.heart.odds > _HEALTHY))
+                return True
+        in_the_way = not own and source.repeats > REPEATS and (self.healthy or source.odds < _NO_HEART)
+        if in_the_way and len(self.rivals) < _MOST_RIVALS:
+            self.rivals.append(Rival(source))
         return False
 
     def _best_unexplained(self, scene: Scene, trains: list[Ints]) -> Source | None:
-        if self.healthy and self._hops % _PATIENCE:
+        if self.healthy and self._hop % _TURNS:
             return None
-        known = [rival.events / RATE for rival in self.rivals] + [self._beats] * self.healthy
         groups = sorted((alike(scene, train - scene.origin) for train in trains), key=lambda pair: -pair[0])
         for likeness, group in groups:
-            if len(group) < 2 or (self.healthy and (likeness < _LIKENESS or len(group) < FEWEST)):
-                break
-            if not any(is_part_of(scene.origin + group, times) for times in known):
-                return seed(scene, group)
-        return None if self.healthy or not len(groups[0][1]) else seed(scene, groups[0][1])
+            if len(group) < (FEWEST if self.healthy else 2) or (self.healthy and likeness < _LIKENESS):
+                continue
+            events = scene.origin + group
+            if not self._is_a_rival(events) and not (self.healthy and self._is_the_hearts(events)):
+                return seed(scene, group, wanted=not self.healthy)
+        group = groups[0][1]  # Its leads may still show the network a heart.
+        return None if self.healthy or len(group) < 2 else seed(scene, group, wanted=True)
 
-    def _follow(self, source: Source) -> None:
-        if source.repeats > REPEATS and len(self.rivals) < _MOST_RIVALS:
-            self.rivals.append(Rival(source))
+    def _is_the_hearts(self, events: Ints) -> bool:
+        return self.heart is not None and is_part_of(events, self.heart.beats)
+
+    def _is_a_rival(self, events: Ints) -> bool:
+        return any(is_part_of(events, rival.events / RATE) for rival in self.rivals)
 
     def _stays(self, rival: Rival) -> bool:
         """One that may be the heart is let go while none is known, so that it is proposed again."""
-        return not is_part_of(rival.events, self._beats) if self.healthy else rival.odds < _NO_HEART / 2
+        return not self._is_the_hearts(rival.events) if self.healthy else rival.odds < 0
 
-    def _adopt(self, source: Source, scene: Scene) -> None:
-        if not self.heart or self.odds < _DISMISS:
+    def _adopt(self, source: Source, scene: Scene, afresh: bool) -> None:
+        if afresh or not self.heart:
             self.heart = Heart()
         self.heart.adopt(source, scene)
-        self.odds, self._near_misses = source.odds, 0.0
-        self.strong_at = max(self.strong_at, source.events[-1] / RATE)
+        self._near_misses = 0.0
 
-    def _size(self, rival: Rival, scene: Scene) -> float:
-        """The height of its QRS complex over the heart's."""
-        assert self.heart
-        sizes = [np.linalg.norm(np.ptp(scene.own(each.cut)[shapes.QRS], axis=0)) for each in (rival.template, self.heart.usual)]
-        return float(sizes[0] / (sizes[1] + 1e-300))
 
-    def _is_equal(self, rival: Rival, scene: Scene) -> bool:
-        return rival.odds > max(_HEALTHY, min(self.odds, _ACCEPT)) and self._size(rival, scene) > 1 / _LARGER
-
-    def _yield_to_a_larger_heart(self, scene: Scene) -> bool:
-        for rival in self.rivals:
-            if rival.odds > _ACCEPT and self._size(rival, scene) > _LARGER:
-                self.heart, self.healthy = None, False
-                self.rivals.remove(rival)
-                return True
-        return False
+def _standing(rival: Rival, heart: Heart, scene: Scene) -> int:
+    """1 if the rival is rather the heart, 0 if the two cannot be told apart, and -1 otherwise."""
+    lead = min(rival.odds, _CERTAIN) - min(heart.odds, _CERTAIN)
+    if rival.odds < _ACCEPT or lead < -_CLEARLY:
+        return -1
+    larger = np.log(scene.height(rival.template.cut) / scene.height(heart.bank.usual.cut)) / np.log(_LARGER)
+    return 1 if lead > _CLEARLY else int(np.clip(larger, -1, 1))

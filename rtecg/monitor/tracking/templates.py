@@ -27,7 +27,11 @@ def _lead_weights(cuts: Floats, mean: Floats) -> Floats:
 
 
 def _together(weights: Floats) -> Floats:
-    return np.broadcast_to(np.exp(np.log(weights).mean(axis=-1, keepdims=True)), weights.shape).copy() if _TOGETHER else weights
+    return (
+        np.broadcast_to(np.exp(np.log(weights).mean(axis=-1, keepdims=True)), weights.shape).copy()
+        if _TOGETHER
+        else weights
+    )
 
 
 _TOGETHER = 0
@@ -67,6 +71,10 @@ class Bank:
     def shares(self) -> Floats:
         use = np.array([template.use for template in self.templates])
         return np.asarray(use / use.sum())
+
+    @property
+    def usual(self) -> Template:
+        return max(self.templates, key=lambda template: template.use)
 
     def age(self) -> None:
         """Call once a beat. A rare shape that has stopped coming is dropped, since each costs time."""

@@ -5,6 +5,7 @@ import time
 from collections.abc import Mapping
 from typing import Any, Protocol
 
+from rtecg.monitor.choices import LeadState
 from rtecg.monitor.events import Beat, Event, HeartRate, Signal
 from rtecg_drivers import Block, Gap, StreamInfo
 
@@ -73,8 +74,8 @@ class Messages:
         return self._with_derived(payloads)
 
     def no_data(self, moment: Moment) -> list[Payload]:
-        count = len(self._info.channels) if self._info else 0
-        signal = Signal(time_s=0, leads=("non_finite",) * count, samples_lost=0, hops_skipped=0)
+        leads: list[LeadState] = ["non_finite"] * (len(self._info.channels) if self._info else 0)
+        signal = Signal(time_s=0, leads=tuple(leads), samples_lost=0, hops_skipped=0)
         rate = HeartRatePayload(**moment.head(self._run), bpm=None, quality=0, state="no_data")
         return self._with_derived([rate, self._signal(moment, signal)])
 

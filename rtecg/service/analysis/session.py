@@ -18,7 +18,7 @@ from ..intake.timeline import Clocks, Timeline
 from ..recording.recorder import Recorder
 from ..settings import DeviceSettings
 from .extras import Extras, Piece
-from .messages import Messages
+from .messages import Messages, Troubled
 
 # When dozens of workers want the GIL at once, the event loop starves and heart rates go stale unsent.
 _TURNS = threading.Semaphore(min(os.cpu_count() or 1, 4))
@@ -34,7 +34,12 @@ class Session:
         self._timeline = Timeline(live, clocks)
         self._extras = Extras(settings, run, live, self._send) if settings.clean or settings.rhythm_model else None
         self.recorder = Recorder(settings, paced=live or 0 < settings.speed <= 1) if settings.record else None
-        parts = {"spool": outbox.spool, "broker": outbox, "recording": self.recorder, "extras": self._extras}
+        parts: dict[str, Troubled | None] = {
+            "spool": outbox.spool,
+            "broker": outbox,
+            "recording": self.recorder,
+            "extras": self._extras,
+        }
         self.messages = Messages(settings, run, live, self._timeline, outbox, parts)
         self.listeners: list[Callable[[list[Payload]], None]] = []
 

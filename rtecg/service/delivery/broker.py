@@ -58,8 +58,8 @@ class EmbeddedBroker:
             self._door = socket.create_server(("127.0.0.1", self._port), backlog=1024)
         except OSError as error:
             raise ValueError(
-                f"cannot start the embedded broker: port {self._port} is taken or not allowed ({error.strerror}); choose "
-                f"another with --port, or publish to a broker on it with --broker mqtt://127.0.0.1:{self._port}"
+                f"cannot start the embedded broker: port {self._port} is taken or not allowed ({error.strerror}); "
+                f"choose another with --port, or publish to a broker on it with --broker mqtt://127.0.0.1:{self._port}"
             ) from None
         try:
             with ExitStack() as stack:

@@ -54,7 +54,7 @@ def acquire(name: str, source: Source, inbox: Inbox, stop: threading.Event) -> N
 
 
 def _stamped(items: Sequence[Block | Gap]) -> list[Block | Gap]:
-    """With times on the host's clock, which runs on while the machine sleeps. The last block gets one if it has none."""
+    """With times on the host's clock, which runs on while the machine sleeps. The last block always gets one."""
     now = host_time()
     slept = now - time.monotonic()
     last = next((item for item in reversed(items) if isinstance(item, Block)), None)
