@@ -1,12 +1,13 @@
 """A whole recording through one `Monitor`."""
 
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtecg_drivers import Block, Gap, Options
-from rtecg_drivers.recording import Recording
+from rtecg_drivers.recording import LONG_GAP_S, Recording
 from rtecg_drivers.registry import open_recording
 
 from .dsp.kernel import Floats
@@ -37,6 +38,21 @@ def events_of(monitor: Monitor, items: Iterable[Block | Gap]) -> Iterator[Event]
         for start in range(0, len(item), _STEP):
             yield from monitor.feed(item.samples[start : start + _STEP])
     yield from monitor.flush()
+
+
+def stretches(items: Iterable[Block | Gap], rate: float) -> Iterator[tuple[int, Iterator[Block | Gap]]]:
+    """What lies between the long gaps, each with the index of its first sample. Read each before the next."""
+
+    def numbered() -> Iterator[tuple[int, Block | Gap]]:
+        first = count = 0
+        for item in items:
+            count += len(item)
+            if isinstance(item, Gap) and item.count > LONG_GAP_S * rate:
+                first = count
+            else:
+                yield first, item
+
+    return ((first, (item for _, item in group)) for first, group in groupby(numbered(), lambda pair: pair[0]))
 
 
 def seconds_of(

@@ -37,8 +37,17 @@ class Address:
             raise SourceError(f"{key}={value:g} in the {self.scheme}:// address must be a whole number")
         return int(value)
 
+    @property
+    def speed(self) -> float:
+        return self.number("speed", 1, 0, 1e6)
+
     def choice(self, key: str, default: str, choices: Collection[str]) -> str:
         value = self.values.get(key, default).lower()
         if value not in choices:
             raise SourceError(f"{key}={value!r} in the {self.scheme}:// address must be one of: {', '.join(choices)}")
         return value
+
+
+def speed_option(speed: float) -> str:
+    """For the end of an emulator's address, so that its pace is not taken for a wrong sampling rate."""
+    return "" if speed == 1 else f"&speed={speed:g}"

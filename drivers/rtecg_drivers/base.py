@@ -1,14 +1,17 @@
 """The interface between sample sources and whatever reads them."""
 
+import math
+import ssl
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Samples = NDArray[np.float64]
+_SEAM_S = 0.05
 
 
 class SourceError(ValueError):
@@ -32,6 +35,8 @@ class StreamInfo:
     """Unix time of the first sample, where a file states it."""
     length: int | None = None
     """Samples in all, gaps included, where known beforehand."""
+    speed: float = 1.0
+    """How many times faster than real time an emulator sends them; 0 for as fast as it can."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,12 @@ class Options:
     loop: bool = False
     frame: Mapping[str, Any] | None = None
     """The config's `frame` table, for the binary serial protocol."""
+    more_files: tuple[str, ...] = ()
+    """Further files of the same recording, where each holds a lead."""
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+    """With the two before it, the daemon's login. Only an `mqtt://` or `mqtts://` source is given them."""
 
 
 class Source(ABC):
@@ -93,6 +104,11 @@ class Source(ABC):
     @abstractmethod
     def close(self) -> None:
         """Release the device. Safe to call at any time."""
+
+
+def seam(rate: float) -> Gap:
+    """For a break whose length is unknown: just long enough to hide a beat, so that no RR interval spans it."""
+    return Gap(math.ceil(_SEAM_S * rate))
 
 
 def pick_channels(names: Sequence[str], wanted: Sequence[str]) -> list[int]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from .base import pick_channels
 
-_ECG = re.compile(r"(?<![a-z])(e[ckx]g|lead|electrocardiogra\w*)(?![a-z])")
+_ECG = re.compile(r"(?<![a-z])(e[ck]g|electrocardiogra|(exg|lead)(?![a-z]))")
 _STANDARD = re.compile(r"(ml)?i{1,3}|av[rlf]|v[1-9]|v[xyz]")
 _ROLES = {
     "time": r"t|ts|time\w*|date\w*|elapsed|epoch|unix\w*|utc|secs?|seconds?|ms|millis\w*|micros|zeit\w*|temps|tiempo",
@@ -14,9 +14,25 @@ _ROLES = {
     "marker": r"markers?|events?|trig\w*|stim|sti|labels?|annotations?|comments?|notes?|status|flags?|beats?|peaks?",
     "digital": r"digital|dio?|din|gpio|button|switch|lo|leadoff",
     "motion sensor": r"acc[xyz]?|accel\w*|gyr\w*|mag[xyz]?|a[xyz]|g[xyz]|imu",
-    "other sensor": r"resp\w*|ppg|pleth|spo2|sao2|eda|gsr|temp|temperature|batt\w*|abp|art|bp|hr|bpm|rr|pulse|rssi|co2",
+    "other sensor": r"resp\w*|ppg|pleth|spo2|sao2|eda|gsr|temp|temperature|batt\w*|abp|art|bp|hr|bpm|rr|pulse|rssi|co2|ibi|rri|cadence",
 }
-_OTHER_UNITS = {"g", "mg", "m/s2", "m/s^2", "dps", "deg/s", "mmhg", "%", "bpm", "degc", "°c", "hz", "ohm", "kohm"}
+_OTHER_UNITS = {
+    "g",
+    "mg",
+    "m/s2",
+    "m/s^2",
+    "m/(s^2)",
+    "dps",
+    "deg/s",
+    "mmhg",
+    "%",
+    "bpm",
+    "degc",
+    "°c",
+    "hz",
+    "ohm",
+    "kohm",
+}
 
 
 def names_ecg(text: str) -> bool:

@@ -4,6 +4,8 @@ from collections import deque
 
 import numpy as np
 
+MEASURE_S, ASSUMED_HZ = 6.0, 500.0
+"""How long a driver waits to measure a rate that is not stated, and what it assumes if too little has come."""
 _BUCKET_S = 0.5
 _BUCKETS = 120  # a minute
 _MEASURED_S, _MEASURED_BUCKETS = 2.8, 4  # the least that gives a rate; it must come before the first heart rate

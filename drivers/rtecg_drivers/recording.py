@@ -9,6 +9,8 @@ import numpy as np
 from .base import Block, Gap, Samples, StreamInfo
 
 BLOCK_SAMPLES = 16384
+LONG_GAP_S = 60
+"""A longer gap is skipped, and neither waited for nor filled. A clock that is set can make one of years."""
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,11 @@ from .replay import Replay
 
 _GROUP = "rtecg.drivers"
 _BUILT_IN = {"serial": "rtecg_drivers.serial.port:SerialSource", "lsl": "rtecg_drivers.lsl.inlet:LslSource"}
+_REPLACEABLE = {  # Release 0.1.0 left these schemes to other packages, whose drivers therefore go first.
+    "mqtt": "rtecg_drivers.mqtt.source:MqttSource",
+    "mqtts": "rtecg_drivers.mqtt.source:MqttSource",
+    "brainflow": "rtecg_drivers.brainflow_board:BrainFlowSource",
+}
 
 
 def is_recording(address: str) -> bool:
@@ -42,8 +47,10 @@ def open_source(address: str, options: Options | None = None) -> Source:
         return Replay(open_recording(address, options), speed=options.speed, loop=options.loop)
     scheme = address.partition("://")[0]
     entry = EntryPoint(scheme, _BUILT_IN[scheme], _GROUP) if scheme in _BUILT_IN else added_drivers().get(scheme)
+    if entry is None and scheme in _REPLACEABLE:
+        entry = EntryPoint(scheme, _REPLACEABLE[scheme], _GROUP)
     if entry is None:
-        known = ", ".join(f"{name}://" for name in (*_BUILT_IN, "sim", *added_drivers()))
+        known = ", ".join(f"{name}://" for name in dict.fromkeys((*_BUILT_IN, *_REPLACEABLE, "sim", *added_drivers())))
         raise SourceError(f"unknown kind of source {scheme}://; use a file, or one of {known}")
     try:
         factory = entry.load()

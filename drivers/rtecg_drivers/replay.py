@@ -3,8 +3,8 @@
 import time
 from collections.abc import Iterator
 
-from .base import Block, Gap, Source, StreamInfo
-from .recording import Recording
+from .base import Block, Gap, Source, StreamInfo, seam
+from .recording import LONG_GAP_S, Recording
 
 _TICK_S = 0.05
 
@@ -35,6 +35,9 @@ class Replay(Source):
             raise EOFError
         if self._began is None:
             self._began = time.monotonic()
+        if self._is_long(self._next):
+            gap, self._next = self._next, None
+            return [gap]
         if self._speed:
             due = self._began + (self._sent + len(self._next)) / self._recording.info.rate / self._speed
             wait = due - time.monotonic()
@@ -52,12 +55,15 @@ class Replay(Source):
     def close(self) -> None:
         self._pieces = iter(())
 
+    def _is_long(self, item: Block | Gap) -> bool:
+        return isinstance(item, Gap) and item.count > LONG_GAP_S * self._recording.info.rate
+
     def _cut(self) -> Iterator[Block | Gap]:
         seconds = min(self._speed * _TICK_S, 1.0) if self._speed else 1.0
         size = max(1, round(self._recording.info.rate * seconds))
         while True:
             for item in self._recording.blocks():
-                if isinstance(item, Gap) and not self._speed:
+                if isinstance(item, Gap) and (not self._speed or self._is_long(item)):
                     yield item
                     continue
                 for start in range(0, len(item), size):
@@ -67,4 +73,4 @@ class Replay(Source):
                         yield Block(item.samples[start : start + size])
             if not self._loop:
                 return
-            yield Gap(1)  # The end and the start do not join: no RR interval may span them.
+            yield seam(self._recording.info.rate)  # The end and the start do not join: no RR interval may span them.

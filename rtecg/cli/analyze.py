@@ -10,7 +10,7 @@ from . import flags
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("source", metavar="FILE")
+    flags.add_file(parser)
     parser.add_argument("--out", type=Path, help="also write NAME.csv, or WFDB annotations such as NAME.qrs")
     flags.add_input(parser)
     flags.add_method(parser)

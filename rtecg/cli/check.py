@@ -23,7 +23,7 @@ def run(arguments: Namespace) -> None:
     page_token(settings)
     for device in settings.each_device:
         try:
-            source_of(device)
+            source_of(settings, device)
             if device.rhythm_model:
                 load(device.rhythm_model)
         except ValueError as error:

@@ -11,7 +11,7 @@ _PLOTTED_S = 10
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("source", metavar="FILE")
+    flags.add_file(parser)
     parser.add_argument("--out", type=Path, required=True, help="NAME.csv, NAME.edf, or NAME for a WFDB record")
     parser.add_argument("--rule", choices=("beats", "paper"), default="beats", help="how cardiac components are chosen")
     parser.add_argument(
@@ -28,24 +28,24 @@ def run(arguments: Namespace) -> None:
     from rtecg.dsp.kernel import Floats
     from rtecg.leadfiles import write_leads
     from rtecg.monitor.monitor import Monitor
-    from rtecg.offline import cleaned, open_for_analysis
+    from rtecg.offline import cleaned, open_for_analysis, stretches
 
     recording = open_for_analysis(arguments.source, settings.options, settings.method_name)
     info, leads = recording.info, len(recording.info.channels)
     shown: list[tuple[float, float, Floats, Floats]] = []
 
-    def blocks() -> Iterator[Floats]:
-        recent, count, size = np.empty((2, 0, leads)), 0, round(_PLOTTED_S * info.rate)
+    def blocks() -> Iterator[tuple[int, Floats]]:
+        size = round(_PLOTTED_S * info.rate)
         with tqdm(total=info.length, unit=" samples", unit_scale=True, disable=None, leave=False) as bar:
-            for before, after in cleaned(
-                Monitor(info.rate, leads), recording.blocks(), info.rate, leads, arguments.rule
-            ):
-                yield after
-                bar.update(len(after))
-                recent, count = np.concatenate([recent, [before, after]], axis=1)[:, -size:], count + len(after)
-                change = float(np.nansum(np.abs(recent[0] - recent[1])))
-                if count >= size and (not shown or change > shown[0][0]):
-                    shown[:] = [(change, (count - size) / info.rate, recent[0], recent[1])]
+            for count, items in stretches(recording.blocks(), info.rate):
+                recent = np.empty((2, 0, leads))
+                for before, after in cleaned(Monitor(info.rate, leads), items, info.rate, leads, arguments.rule):
+                    yield count, after
+                    recent, count = np.concatenate([recent, [before, after]], axis=1)[:, -size:], count + len(after)
+                    bar.update(count - bar.n)
+                    change = float(np.nansum(np.abs(recent[0] - recent[1])))
+                    if not shown or change > shown[0][0]:
+                        shown[:] = [(change, (count - recent.shape[1]) / info.rate, recent[0], recent[1])]
 
     write_leads(arguments.out, Path(arguments.source), info, blocks())
     if leads == 1:

@@ -1,20 +1,28 @@
-"""Play a recording as a serial box or an LSL stream, and print the address that reads it."""
+"""Play a recording as a serial box, an LSL stream or a box on MQTT, and print the address that reads it."""
 
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from urllib.parse import quote
 
 from . import flags
 
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("source", metavar="FILE", help="a recording, sim://garment or sim://seat")
-    parser.add_argument("--as", dest="protocol", required=True, choices=("csv", "chords", "cyton", "binary", "lsl"))
+    parser.add_argument(
+        "--as", dest="protocol", required=True, choices=("csv", "chords", "cyton", "binary", "lsl", "mqtt")
+    )
+    parser.add_argument("--board", metavar="NAME", help="which Chords board, with its habits; or DAISY for a Cyton")
     parser.add_argument("--link", type=Path, metavar="PATH", help="a lasting name for the pty")
     parser.add_argument("--name", default="rtecg", help="the LSL stream's name (default: rtecg)")
     parser.add_argument("--network", action="store_true", help="let other machines find the LSL stream")
-    parser.add_argument("--config", type=Path, metavar="FILE", help="settings, for the [frame] of --as binary")
+    parser.add_argument("--topic", default="ecg/samples", help="for --as mqtt (default: ecg/samples)")
+    parser.add_argument("--frames", action="store_true", help="for --as mqtt: send binary frames, not JSON")
+    parser.add_argument("--config", type=Path, metavar="FILE", help="settings, for the [frame] and the broker")
+    flags.add_login(parser)
     flags.add_input(parser)
     flags.add_pace(parser)
     parser.set_defaults(daemon=True)
@@ -22,22 +30,38 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     settings = flags.settings_from(arguments)
-    from rtecg_drivers.emulator.boxes import make_box
+    from rtecg.service.login import with_login
+    from rtecg_drivers.emulator.boxes import BinaryBox, Box, CytonBox
+    from rtecg_drivers.emulator.chords import ChordsBox
     from rtecg_drivers.emulator.outlet import play_on_lsl
+    from rtecg_drivers.emulator.publisher import play_on_mqtt
     from rtecg_drivers.emulator.terminal import play_on_pty
     from rtecg_drivers.registry import open_recording
     from rtecg_drivers.serial.frames import FrameFormat
 
     def announce(address: str) -> None:
         print(address, flush=True)
-        print(f"It plays once it is read, as by: rtecg run '{address}'", file=sys.stderr, flush=True)
+        when = "now. Read it" if arguments.protocol == "mqtt" else "once it is read,"
+        print(f"It plays {when} as by: rtecg run '{address}'", file=sys.stderr, flush=True)
 
     if not arguments.name:
         raise ValueError("an LSL stream needs a name; give one with --name")
     recording = open_recording(arguments.source, settings.options)
+    form, board = settings.frame or FrameFormat(), (arguments.board or "").upper()
+    if board and arguments.protocol != "chords" and (arguments.protocol, board) != ("cyton", "DAISY"):
+        raise ValueError("--board takes a name with --as chords, and DAISY with --as cyton; leave it out")
+    boxes: dict[str, Callable[[], Box]] = {
+        "csv": lambda: Box(recording),
+        "binary": lambda: BinaryBox(recording, form),
+        "cyton": lambda: CytonBox(recording, daisy=bool(board)),
+        "chords": lambda: ChordsBox(recording, board),
+    }
     with suppress(KeyboardInterrupt):
         if arguments.protocol == "lsl":
             play_on_lsl(recording, settings.options, arguments.name, arguments.network, announce)
+        elif arguments.protocol == "mqtt":
+            url = f"{(settings.broker or f'mqtt://{settings.address}').rstrip('/')}/{quote(arguments.topic)}"
+            box = BinaryBox(recording, form) if arguments.frames else None
+            play_on_mqtt(recording, with_login(settings.options, settings, url), url, box, announce)
         else:
-            box = make_box(arguments.protocol, recording, settings.frame or FrameFormat())
-            play_on_pty(box, settings.options, arguments.link, announce)
+            play_on_pty(boxes[arguments.protocol](), settings.options, arguments.link, announce)

@@ -2,7 +2,7 @@
 
 import importlib.util
 import os
-from argparse import ArgumentParser, Namespace
+from argparse import Action, ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +27,15 @@ def need(module: str, extra: str) -> None:
         raise ValueError(f"this needs {module}; install it with `pip install '.[{extra}]'` in rtecg's folder")
 
 
+class _Files(Action):
+    def __call__(self, _: ArgumentParser, arguments: Namespace, values: Any, __: str | None = None) -> None:
+        arguments.source, arguments.more_files = values[0], values[1:] or None
+
+
+def add_file(parser: ArgumentParser) -> None:
+    parser.add_argument("source", nargs="+", action=_Files, metavar="FILE", help="or several WAV files, or a folder")
+
+
 def add_input(parser: ArgumentParser) -> None:
     parser.add_argument("--rate", metavar="HZ", help="sampling rate, if the source states none or a wrong one")
     parser.add_argument("--channels", metavar="LIST", help="leads to use: names or 1-based numbers, with commas")
@@ -42,15 +51,19 @@ def add_broker(parser: ArgumentParser) -> None:
     parser.add_argument("--config", type=Path, metavar="FILE", help="TOML settings; environment and flags override")
     parser.add_argument("--device", metavar="ID", help="the device's name in topics")
     parser.add_argument("--duration", metavar="SECONDS", help="stop after this long")
+    parser.add_argument("--prefix", help="first levels of every topic (default: rtecg)")
+    add_login(parser)
+    parser.set_defaults(daemon=True)
+
+
+def add_login(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("broker")
     group.add_argument("--broker", metavar="URL", help="mqtt[s]://[user@]host:port (default: the embedded one)")
     group.add_argument("--port", help="the embedded broker's port on 127.0.0.1 (default: 28850)")
-    group.add_argument("--prefix", help="first levels of every topic (default: rtecg)")
     group.add_argument("--password-file", metavar="FILE", help="or set RTECG_PASSWORD")
     group.add_argument("--ca-file", metavar="FILE", help="certificate authority to trust instead of the system's")
     group.add_argument("--cert-file", metavar="FILE", help="client certificate")
     group.add_argument("--key-file", metavar="FILE", help="its key")
-    parser.set_defaults(daemon=True)
 
 
 def add_pace(parser: ArgumentParser) -> None:
@@ -74,6 +87,7 @@ def add_daemon(parser: ArgumentParser) -> None:
     add_pace(parser)
     add_broker(parser)
     add_outputs(parser)
+    parser.add_argument("--lead-names", metavar="LIST", help="what to call the leads that are used, with commas")
     parser.add_argument("--spool", metavar="DIR", help="where beats wait while the broker is away")
     group = parser.add_argument_group("recording")
     group.add_argument("--record", metavar="DIR", help="save samples, gaps and beats here, as WFDB")

@@ -9,7 +9,7 @@ _LISTED = 10
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("source", metavar="FILE")
+    flags.add_file(parser)
     flags.add_input(parser)
 
 

@@ -8,7 +8,7 @@ from . import flags
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("source", metavar="FILE")
+    flags.add_file(parser)
     parser.add_argument("--at", type=float, default=0.0, metavar="SECONDS", help="where the window begins")
     parser.add_argument("--out", type=Path, required=True, metavar="PNG")
     flags.add_input(parser)

@@ -6,7 +6,7 @@ from . import flags
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("source", metavar="FILE")
+    flags.add_file(parser)
     flags.add_daemon(parser)
 
 

@@ -21,7 +21,7 @@ def configure(parser: ArgumentParser) -> None:
     train.add_argument("--seed", type=flags.natural, default=0)
     train.set_defaults(action=_train)
     classify = actions.add_parser("classify", help="print a label for every 3 s as CSV")
-    classify.add_argument("source", metavar="FILE")
+    flags.add_file(classify)
     classify.add_argument("--model", type=Path, required=True)
     flags.add_input(classify)
     classify.set_defaults(action=_classify)
@@ -55,7 +55,7 @@ def _train(arguments: Namespace) -> None:
 def _classify(arguments: Namespace) -> None:
     settings = flags.settings_from(arguments)
     from rtecg.monitor.monitor import Monitor
-    from rtecg.offline import open_for_analysis, seconds_of
+    from rtecg.offline import open_for_analysis, seconds_of, stretches
     from rtecg.rhythm.features import SECONDS
     from rtecg.rhythm.reader import RhythmReader
     from rtecg.rhythm.storage import load
@@ -65,10 +65,11 @@ def _classify(arguments: Namespace) -> None:
         open_for_analysis(arguments.source, settings.options, settings.method_name),
     )
     rate, leads = recording.info.rate, len(recording.info.channels)
-    reader = RhythmReader(model, rate, leads)
     print("These labels are experimental, and no diagnosis.", file=sys.stderr)
     print("start_s,end_s,rhythm,lead,reason")
-    for samples, beats, final in seconds_of(Monitor(rate, leads), recording.blocks(), rate, leads):
-        for reading in reader.feed(samples, beats, final):
-            lead = "" if reading.lead is None else reading.lead + 1
-            print(f"{reading.time_s - SECONDS:.3f},{reading.time_s:.3f},{reading.rhythm},{lead},{reading.reason or ''}")
+    for first, items in stretches(recording.blocks(), rate):
+        reader = RhythmReader(model, rate, leads)
+        for samples, beats, final in seconds_of(Monitor(rate, leads), items, rate, leads):
+            for reading in reader.feed(samples, beats, final):
+                end, lead = first / rate + reading.time_s, "" if reading.lead is None else reading.lead + 1
+                print(f"{end - SECONDS:.3f},{end:.3f},{reading.rhythm},{lead},{reading.reason or ''}")

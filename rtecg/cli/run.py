@@ -10,7 +10,8 @@ def configure(parser: ArgumentParser) -> None:
         "source",
         nargs="?",
         metavar="SOURCE",
-        help="serial:///dev/ttyUSB0?protocol=csv&baud=460800, lsl://NAME, sim://garment, sim://seat or a file",
+        help="serial:///dev/ttyUSB0?protocol=csv&baud=460800, lsl://NAME, mqtt://host:1883/TOPIC, "
+        "brainflow://BOARD, sim://garment, sim://seat or a file",
     )
     flags.add_daemon(parser)
 

@@ -3,7 +3,8 @@
 import time
 
 from rtecg_drivers import Options
-from rtecg_drivers.emulator.boxes import make_box
+from rtecg_drivers.emulator.boxes import BinaryBox, Box, CytonBox
+from rtecg_drivers.emulator.chords import ChordsBox
 from rtecg_drivers.registry import open_recording
 from rtecg_drivers.serial.frames import Decoder, FrameDecoder, FrameFormat
 from rtecg_drivers.serial.lines import LineDecoder
@@ -22,7 +23,8 @@ def decoding_rows() -> list[Row]:
     samples, rows = recording.load(), []
     forms = {"binary": FrameFormat(), "chords": chords_frame(8), "cyton": CYTON}
     for protocol in ("csv", *forms):
-        box, losses = make_box(protocol, recording, FrameFormat()), Losses(500)
+        boxes = {"csv": Box(recording), "binary": BinaryBox(recording, FrameFormat()), "chords": ChordsBox(recording)}
+        box, losses = boxes.get(protocol) or CytonBox(recording, daisy=False), Losses(500)
         decoder: Decoder = FrameDecoder(forms[protocol]) if protocol in forms else LineDecoder()
         pieces = [box.encode(samples[i : i + _PIECE], i) for i in range(0, len(samples), _PIECE)]
         start = time.process_time()

@@ -16,7 +16,7 @@ WINDOW_S = 10
 SHORTEST_S = {"tracking": 5, "paper": WINDOW_S}
 """The shortest recording that each method takes."""
 MAX_LEADS = 16
-MIN_RATE_HZ, MAX_RATE_HZ = 125, 2000
+MIN_RATE_HZ, MAX_RATE_HZ = 100, 8000
 
 
 def settle_method(method: str | None, selector: str | None) -> str:
@@ -35,7 +35,8 @@ def check_format(rate: float, leads: int) -> None:
     if not 0.98 * MIN_RATE_HZ <= rate <= 1.02 * MAX_RATE_HZ:  # a measured rate is never exact
         raise ValueError(
             f"the sampling rate is {rate:g} Hz, and rtecg takes {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz; "
-            "if that is not the real rate, set it with --rate"
+            + ("record it faster" if rate < MIN_RATE_HZ else "resample it")
+            + ", since stating another rate would make every heart rate wrong"
         )
     if not 1 <= leads <= MAX_LEADS:
         raise ValueError(f"there are {leads} leads, and rtecg takes 1 to {MAX_LEADS}; choose with --channels")
@@ -45,5 +46,5 @@ def check_length(samples: int, rate: float, method: str = DEFAULT_METHOD) -> Non
     if samples < SHORTEST_S[method] * rate:
         raise ValueError(
             f"the recording is too short: {samples / rate:.3g} s at {rate:g} Hz; "
-            f"use one of at least {SHORTEST_S[method]} s, or correct the rate with --rate"
+            f"use one of at least {SHORTEST_S[method]} s"
         )

@@ -35,6 +35,12 @@ class Signal:
     component: int | None = None
     d_h: float | None = None
     alt_skew: float | None = None
+    contact: tuple[float | None, ...] = ()
+    """For each lead, from 0 to 1: how clearly it carries this heart. None while there is no heart."""
+    amplitude: tuple[float | None, ...] = ()
+    """For each lead, in its own unit: peak to peak over 2 s, from 1 to 40 Hz."""
+    mains: tuple[float | None, ...] = ()
+    """For each lead, in its own unit: the amplitude at 50 or 60 Hz."""
     _trace: tuple[float, ...] = field(default=(), repr=False, compare=False)
     """One second of the cardiac component, from `TRACE_LAG_S` ago, for the live page."""
 

@@ -59,6 +59,9 @@ class Finding:
     d_h: float | None = None
     alt_skew: float | None = None
     trace: Trace | None = None
+    contact: Floats | None = None
+    """For each usable lead, as is `amplitude`."""
+    amplitude: Floats | None = None
     grounds: Grounds | None = None
 
 

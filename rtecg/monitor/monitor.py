@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtecg.dsp.kernel import Floats
+from rtecg.dsp.contact import mains_level
+from rtecg.dsp.kernel import Bools, Floats
 from rtecg.dsp.leads import lead_states, plausible
 
 from .choices import SHORTEST_S, WINDOW_S, LeadState, State, check_format, settle_method
@@ -27,6 +29,21 @@ _FIRST_HOP = {"tracking": 4, "paper": WINDOW_S}  # A rate needs four beats, and 
 def _alive(states: list[LeadState]) -> bool:
     """A clipped or coarse lead may still show beats, so railed leads are used where there are no others."""
     return "ok" in states or "railed" in states
+
+
+def _usable(states: list[LeadState]) -> Bools:
+    return np.asarray(np.array(states) == ("ok" if "ok" in states else "railed"))
+
+
+def _by_lead(values: Floats | None, states: list[LeadState], otherwise: float | None) -> tuple[float | None, ...]:
+    """From a value for each usable lead. A duplicate is set aside without being bad, and gets none."""
+    if values is None:
+        return (None,) * len(states)
+    each = iter(values.tolist())
+    return tuple(
+        next(each) if usable else None if state == "duplicate" else otherwise
+        for usable, state in zip(_usable(states), states, strict=True)
+    )
 
 
 class Monitor:
@@ -51,6 +68,7 @@ class Monitor:
         self._warming_up = True  # until the first rate, or for one window
         self._holding = True  # No beat has gone out since the warm-up began, so all of its beats are still due.
         self._missing_rows = 0
+        self._fed = 0  # the count at the last sample that came, with or without values
         self._lost = self._skipped = 0
         self._flushed = False
 
@@ -71,16 +89,20 @@ class Monitor:
             part, block = plausible(block[:size]), block[size:]
             self._note_missing_rows(part)
             self._ring.write(part)
+            self._fed = self._ring.count
             events += self._hop_if_due(skip=catch_up and self._hop_end(self._hop + 2) <= stop)
         return events
 
     def gap(self, samples: int) -> list[Event]:
-        """Note that `samples` samples were lost. Time moves on, and no RR interval spans the gap."""
+        """Note that `samples` samples were lost. Time moves on, and no RR interval spans a gap that may hide a beat."""
         self._check_open()
         if samples < 0:
             raise ValueError(f"a gap cannot be {samples} samples long")
-        if samples:
-            self._stitcher.interrupt(self._now, self._now + samples / self._rate)
+        self._missing_rows += samples
+        if self._missing_rows > _BRIDGED_S * self._rate:
+            self._stitcher.interrupt(
+                self._now - (self._missing_rows - samples) / self._rate, self._now + samples / self._rate
+            )
         self._lost += samples
         reported = min(samples, round(_REPORTED_GAP_S * self._rate))
         events: list[Event] = []
@@ -161,9 +183,9 @@ class Monitor:
             self._holding &= self._warming_up and not beats
             state = "warming_up" if self._warming_up else state
         if not np.isfinite(self._ring.newest(round(self._rate))).any():
-            state, bpm = "no_data", None
-        finding = self._finding
-        quality = 0.0 if state == "no_data" else finding.quality
+            state, bpm = "no_data" if self._ring.count - self._fed >= round(self._rate) else "poor_signal", None
+            self._finding = replace(self._finding, quality=0.0, contact=None)
+        finding, mains = self._finding, mains_level(self._ring.newest(round(self._rate)), self._rate)
         signal = Signal(
             time_s=self._now,
             leads=tuple(states),
@@ -172,9 +194,12 @@ class Monitor:
             component=finding.component,
             d_h=finding.d_h,
             alt_skew=finding.alt_skew,
+            contact=_by_lead(finding.contact, states, 0.0),
+            amplitude=_by_lead(finding.amplitude, states, None),
+            mains=tuple(level if math.isfinite(level) else None for level in mains.tolist()),
             _trace=self._trace() if self._analysed_at == self._hop else (),
         )
-        return [*beats, HeartRate(time_s=self._now, bpm=bpm, quality=quality, state=state), signal]
+        return [*beats, HeartRate(time_s=self._now, bpm=bpm, quality=finding.quality, state=state), signal]
 
     def _trace(self) -> tuple[float, ...]:
         if not (trace := self._finding.trace):
@@ -194,11 +219,10 @@ class Monitor:
             if oldest < self._now - WINDOW_S + GUARD_S:
                 self._stitcher.interrupt(oldest, self._now - WINDOW_S + GUARD_S)
         self._analysed_at = self._hop
-        usable = np.array(states) == ("ok" if "ok" in states else "railed")
         window = Window(
             self._ring.newest(None if paper else round((self._now - start) * self._rate)),
             self._ring.count,
-            usable,
+            _usable(states),
             self._stitcher.emitted,
             oldest,
             self._now - guard,

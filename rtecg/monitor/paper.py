@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtecg.dsp import selectors
+from rtecg.dsp import selectors, shapes
+from rtecg.dsp.contact import AMPLITUDE_S, CONTACT_S, contact
+from rtecg.dsp.filters import butterworth, zero_phase
 from rtecg.dsp.kernel import Floats
 from rtecg.dsp.leads import bridge
 from rtecg.dsp.likeness import beat_likeness
@@ -63,10 +65,26 @@ class PaperMethod:
             confidence=train.likeness[passed],
             doubts=((window.oldest, window.newest),) * withheld,
             trace=Trace(components.rows[chosen] / 6, start_s + components.start_s, components.rate),
+            contact=None if withheld else self._contact(leads, beats),
+            amplitude=np.ptp(
+                self._band(leads[-round((AMPLITUDE_S + 1) * self._rate) :], 1, 40)[round(self._rate) :], axis=0
+            ),
             component=chosen,
             d_h=float(components.distances[chosen]),
             alt_skew=float(components.alt_skews[chosen]),
         )
+
+    def _band(self, leads: Floats, low: float, high: float) -> Floats:
+        sos = np.vstack([butterworth(2, low, "highpass", self._rate), butterworth(6, high, "lowpass", self._rate)])
+        return zero_phase(sos, leads, round(self._rate / 2))
+
+    def _contact(self, leads: Floats, beats: Floats) -> Floats | None:
+        """With the window's mean beat as the template."""
+        recent, reach = beats > len(leads) / self._rate - CONTACT_S, round(_MATCH_S * self._rate)
+        if recent.sum() < 2:
+            return None
+        cuts = shapes.cuts(self._band(leads, 5, 25), np.rint(beats * self._rate).astype(np.int64), reach, reach)
+        return contact(cuts[recent], np.broadcast_to(cuts.mean(axis=0), cuts[recent].shape), len(cuts))
 
 
 def _delay(beats: Floats, emitted: Floats) -> float:

@@ -20,9 +20,10 @@ from .delivery.outbox import Outbox
 from .delivery.publisher import Publisher
 from .delivery.sender import Sender
 from .delivery.spool import Spool
-from .intake.acquisition import acquire
+from .intake.acquisition import acquire, named
 from .intake.inbox import Inbox
 from .intake.timeline import Clocks
+from .login import with_login
 from .page.board import Board
 from .settings import DeviceSettings, Settings
 from .threads import Detached
@@ -35,14 +36,15 @@ _FLUSH_S = 0.8
 _DELIVER_S = 1.0
 
 
-def source_of(settings: DeviceSettings) -> Source:
+def source_of(daemon: Settings, settings: DeviceSettings) -> Source:
     """The device's source, not yet connected. Raises ValueError for what can be known to be wrong beforehand."""
     if not settings.source:
         raise ValueError("no source is set; name one, as in `rtecg run sim://garment`, or give a --config")
-    source = open_source(settings.source, settings.options)
+    source = open_source(settings.source, with_login(settings.options, daemon, settings.source))
     if isinstance(source, Replay):
         info = source.open()
         check_format(info.rate, len(info.channels))
+        named(info, settings)
         if info.length is not None:
             check_length(info.length, info.rate, settings.method_name)
     elif settings.rate:
@@ -53,7 +55,7 @@ def source_of(settings: DeviceSettings) -> Source:
 class Device:
     def __init__(self, settings: Settings, own: DeviceSettings, keep_spool: bool) -> None:
         self.name, self.settings = own.device, own
-        self._source = source_of(own)
+        self._source = source_of(settings, own)
         self._base = f"{settings.prefix}/{own.device}"
         self._inbox = Inbox(self._source.live)
         self._stop = threading.Event()
@@ -116,7 +118,7 @@ class Device:
 
     def _acquire(self) -> None:
         try:
-            acquire(self.name, self._source, self._inbox, self._stop)
+            acquire(self.settings, self._source, self._inbox, self._stop)
         finally:
             self._inbox.close()
 

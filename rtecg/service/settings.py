@@ -109,11 +109,13 @@ class DeviceSettings(Model):
     """One garment or seat."""
 
     source: str | None = None
+    more_files: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
     device: Annotated[str, AfterValidator(_level)] = "ecg"
     method: MethodName | None = None
     selector: SelectorName | None = None
     rate: float | None = Field(default=None, gt=0)
     channels: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
+    lead_names: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
     stream: str | None = None
     speed: float = Field(default=1.0, ge=0)
     loop: bool = False
@@ -130,6 +132,8 @@ class DeviceSettings(Model):
     @model_validator(mode="after")
     def _method_fits(self) -> Self:
         settle_method(self.method, self.selector)
+        if len(set(self.lead_names) - {""}) < len(self.lead_names):
+            raise ValueError("lead_names must differ from each other, and none may be empty")
         return self
 
     @property
@@ -139,7 +143,7 @@ class DeviceSettings(Model):
     @property
     def options(self) -> Options:
         frame = self.frame.model_dump() if self.frame else None
-        shared = self.model_dump(include={"rate", "channels", "stream", "speed", "loop"})
+        shared = self.model_dump(include={"rate", "channels", "stream", "speed", "loop", "more_files"})
         return Options(**shared, frame=frame)
 
 
@@ -185,18 +189,21 @@ class Settings(DeviceSettings):
         ids = [device.device for device in self.devices]
         if twice := next((name for name in ids if ids.count(name) > 1), None):
             raise ValueError(f"two devices are called {twice!r}; give each its own `device`")
-        if len(ids) > MAX_DEVICES_WITH_SERIAL and any((own.source or "").startswith("serial:") for own in self.devices):
+        if len(ids) > MAX_DEVICES_WITH_SERIAL and self.reads("serial://"):
             raise ValueError(f"a daemon with serial ports takes up to {MAX_DEVICES_WITH_SERIAL} devices; use several")
         if self.broker is None and not self.prefix[0].isascii():
             raise ValueError(
                 f"the embedded broker crashes on topics that begin with {self.prefix[0]!r}; begin the prefix with an "
                 "ASCII letter, or name another broker with --broker"
             )
-        if (self.ca_file or self.cert_file or self.key_file) and not self.address.tls:
+        if (self.ca_file or self.cert_file or self.key_file) and not (self.address.tls or self.reads("mqtts://")):
             raise ValueError("certificates are set, but the broker's address does not begin with mqtts://")
         if self.key_file and not self.cert_file:
             raise ValueError("key_file is set without cert_file; set both")
         return self
+
+    def reads(self, *schemes: str) -> bool:
+        return any((own.source or "").startswith(schemes) for own in self.each_device)
 
     @property
     def address(self) -> BrokerAddress:

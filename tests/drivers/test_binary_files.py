@@ -1,11 +1,16 @@
 import io
+import shutil
 import struct
+import sys
 import zipfile
+from pathlib import Path
 
 import edfio
 import h5py
 import numpy as np
+import openpyxl
 import pytest
+import soundfile
 import wfdb
 from scipy.io import savemat
 
@@ -100,14 +105,16 @@ def write_edf(path):
 
 
 @pytest.mark.parametrize("name", ["a.edf", "a.bdf"])
-def test_edf_and_bdf_with_mixed_rates_and_annotations(tmp_path, name, monkeypatch):
+def test_edf_and_bdf_with_mixed_rates_and_annotations(tmp_path, name, monkeypatch, caplog):
     monkeypatch.setattr(edf, "_PIECE_BYTES", 9000)
     path = write_edf(tmp_path / name)
     assert holds_the_leads(path, 1e-4)
     assert opened(path).ignored == {"Status": "marker", "belt": "at another rate, 25 Hz"}
     assert "one rate" in refused(path, channels=("chest 0", "belt"))
     path.write_bytes(path.read_bytes()[:-2000])
-    assert "cut short" in refused(path)
+    kept = opened(path).load()
+    assert 2000 < len(kept) < len(LEADS) and np.allclose(kept, LEADS[: len(kept)], atol=1e-4)
+    assert "cut short" in caplog.text
 
 
 def test_discontinuous_edf(tmp_path):
@@ -158,7 +165,7 @@ def write_xdf(path, streams):
     return path
 
 
-def test_xdf_takes_the_ecg_stream_with_its_gaps(tmp_path):
+def test_xdf_takes_the_ecg_stream_with_its_gaps(tmp_path, caplog):
     stamps = TIMES + 2 * (TIMES >= 5)
     path = write_xdf(tmp_path / "a.xdf", [("cap", "EEG", -LEADS, TIMES), ("shirt", "ECG", LEADS, stamps)])
     assert gaps(list(opened(path).blocks())) == [(1250, 500)]
@@ -166,8 +173,9 @@ def test_xdf_takes_the_ecg_stream_with_its_gaps(tmp_path):
     write_xdf(path, [("left", "ECG", LEADS, TIMES), ("right", "ECG", -LEADS, TIMES)])
     assert "--stream" in refused(path)
     assert holds_the_leads(path, stream="left")
-    path.write_bytes(path.read_bytes()[:30000])
-    assert "cut short" in refused(path)
+    path.write_bytes(path.read_bytes()[:-30000])
+    assert holds_the_leads(path, stream="left")
+    assert "cut short" in caplog.text
 
 
 def test_analyze_writes_csv_and_annotations_and_spares_other_files(cli, refusal, tmp_path):
@@ -180,3 +188,91 @@ def test_analyze_writes_csv_and_annotations_and_spares_other_files(cli, refusal,
     assert set(written.symbol) == {"N"}
     assert "exists" in refusal("analyze", source, "--out", tmp_path / "a.atr")
     assert "exists" in refusal("analyze", source, "--out", source)
+
+
+def test_wfdb_differences_beyond_one_block(tmp_path):
+    steps = np.random.default_rng(0).integers(-9, 11, 70_000).astype("i1")
+    steps.tofile(tmp_path / "r.dat")
+    (tmp_path / "r.hea").write_text("r 1 250 70000\nr.dat 8 1/mV 8 0 5 0 0 I\n")
+    assert np.array_equal(opened(tmp_path / "r").load().ravel(), 5 + np.cumsum(steps))
+
+
+def test_wav_files_with_a_lead_each_by_name_and_by_folder(cli, refusal, tmp_path):
+    counts = np.rint(1000 * LEADS).astype("i2")
+    for name, signal, rate in (
+        ("ECG_I", counts[:, 0], 250),
+        ("ECG_II", counts[:, 1], 250),
+        ("respiration_thoracic", counts[::2, 0], 125),
+    ):
+        soundfile.write(tmp_path / f"{name}.wav", signal, rate)
+    recording = opened(tmp_path)
+    assert recording.info.channels == ("ECG_I", "ECG_II") and np.array_equal(recording.load(), counts)
+    assert cli("analyze", *sorted(tmp_path.glob("ECG*")))[1] == cli("analyze", tmp_path)[1]
+    np.save(tmp_path / "a.npy", LEADS)
+    assert "only WAV" in refusal("analyze", tmp_path / "ECG_I.wav", tmp_path / "a.npy")
+
+
+def test_a_workbook_with_a_title_and_a_second_sheet(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["About"])
+    sheet = book.create_sheet("run 1")
+    for row in [["Seat 4"], [], ["Time (s)", "left", "right"], *np.column_stack([TIMES, LEADS]).tolist()]:
+        sheet.append(row)
+    book.save(tmp_path / "a.xlsx")
+    assert holds_the_leads(tmp_path / "a.xlsx", 1e-12)
+    assert opened(tmp_path / "a.xlsx").info.channels == ("left", "right")
+
+
+def test_the_formats_of_mne(tmp_path):
+    mne = pytest.importorskip("mne", reason="MNE is not installed")
+    names, rows = ["Cz", "ECG1", "ECG2"], np.column_stack([TIMES, LEADS])
+    info = mne.create_info(names, 250, ["eeg", "ecg", "ecg"])
+    mne.io.RawArray(rows.T, info, verbose="error").save(tmp_path / "a_raw.fif", verbose="error")
+    rows.astype("<f4").tofile(tmp_path / "b.eeg")
+    (tmp_path / "b.vhdr").write_text(
+        "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile=b.eeg\nMarkerFile=b.vmrk\n"
+        "DataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=3\nSamplingInterval=4000\n[Binary Infos]\n"
+        "BinaryFormat=IEEE_FLOAT_32\n[Channel Infos]\n" + "".join(f"Ch{i}={n},,1,V\n" for i, n in enumerate(names, 1))
+    )
+    (tmp_path / "b.vmrk").write_text("Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n")
+    fields = {
+        "data": 1e6 * rows.T,
+        "srate": 250.0,
+        "nbchan": 3,
+        "pnts": len(rows),
+        "trials": 1,
+        "xmin": 0.0,
+        "event": [],
+    }
+    savemat(tmp_path / "c.set", {"EEG": fields | {"chanlocs": np.array([(n,) for n in names], [("labels", object)])}})
+    assert all(holds_the_leads(tmp_path / name, 1e-6) for name in ("a_raw.fif", "b.vhdr", "b.eeg", "c.set"))
+
+
+@pytest.mark.parametrize(("name", "module"), [("a.vhdr", "mne"), ("a.acq", "bioread")])
+def test_without_the_extra_the_message_names_it(tmp_path, monkeypatch, name, module):
+    (tmp_path / name).write_bytes(b"junk")
+    assert "cannot read" in refused(tmp_path / name)
+    monkeypatch.setitem(sys.modules, module, None)
+    assert "[formats]" in refused(tmp_path / name)
+
+
+@pytest.mark.parametrize("out", ["b.csv", "b.edf", "b"])
+def test_clean_keeps_the_start_time(cli, tmp_path, out):
+    np.savez(tmp_path / "a.npz", m=np.column_stack([1.7e9 + 0.25 + TIMES, LEADS]))
+    assert cli("clean", tmp_path / "a.npz", "--out", tmp_path / out)[0] == 0
+    assert opened(tmp_path / out).info.start == pytest.approx(1.7e9 + 0.25, abs=1e-3)
+
+
+def test_a_clock_that_jumps_by_a_year_is_skipped_by_every_command(cli, refusal, programs, broker, tmp_path):
+    year = 365 * 86400
+    np.savez(source := tmp_path / "a.npz", time=np.append(TIMES, year + TIMES), ecg=np.vstack([LEADS, LEADS]))
+    assert cli("clean", source, "--out", tmp_path / "b.csv")[0] == 0
+    assert gaps(list(opened(tmp_path / "b.csv").blocks())) == [(3000, 250 * (year - 12))]
+    assert "write a .csv" in refusal("clean", source, "--out", tmp_path / "b.edf")
+    shutil.unpack_archive(Path(__file__).parents[1] / "released/0.1.0.zip", tmp_path)
+    rows = cli("rhythm", "classify", source, "--model", tmp_path / "rhythm-model.npz")[1].splitlines()
+    assert len(rows) == 9 and rows[5].startswith(f"{year}.000,")
+    subscriber = broker.subscribe()
+    programs.rtecg("replay", source, "--broker", broker.url, "--speed", 20).finished()
+    subscriber.wait_offline()
+    assert subscriber.on("beat")[-1]["time_s"] == pytest.approx(year + BEATS[-1], abs=0.05)

@@ -70,7 +70,7 @@ def test_random_bytes_neither_crash_a_decoder_nor_grow_it(protocol, alphabet):
     rng, one = np.random.default_rng(0), decoder(protocol)
     for _ in range(100):
         frames = one.feed(rng.choice(np.frombuffer(alphabet, np.uint8), rng.integers(2000)).tobytes())
-        assert np.isfinite(frames.values).all()
+        assert not np.isinf(frames.values).any()
         assert len(pickle.dumps(one)) < 4000
 
 
@@ -86,8 +86,15 @@ def test_lines_as_sketches_print_them(line):
     rows = [[7 * i, -0.5 * i] for i in range(12)]
     lines = [line.format(*row) for row in rows]
     frames = LineDecoder().feed("".join(["3,4\nReady\n", *lines[:10], "low battery\n1,nan\n", *lines[10:]]).encode())
-    assert frames.values.tolist() == rows
-    assert np.diff(frames.counters).tolist() == [1] * 9 + [2, 1]
+    assert np.array_equal(frames.values, [*rows[:10], [np.nan] * 2, *rows[10:]], equal_nan=True)
+    assert np.diff(frames.counters).tolist() == [1] * 10 + [2, 1]
+
+
+def test_beside_a_counter_a_remark_is_no_sample_and_a_run_of_text_is():
+    lines = [f"{i},5" for i in range(20)] + ["low battery", "20,5", *"!!!!", "25,5"]
+    frames = LineDecoder().feed("\n".join(["", *lines, ""]).encode())
+    assert frames.counters.tolist() == list(range(26))
+    assert np.flatnonzero(np.isnan(frames.values)).tolist() == [21, 22, 23, 24]
 
 
 def test_a_counter_in_a_named_column_with_its_own_wrap():

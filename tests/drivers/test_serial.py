@@ -1,20 +1,27 @@
 """The serial driver on ptys."""
 
 import os
+import select
 import socket
 import threading
 import time
 import tty
 from contextlib import closing, contextmanager, suppress
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import serial
+from serial.rfc2217 import PortManager
 
-from rtecg_drivers import Options, SourceUnavailable, open_source
+from rtecg_drivers import Options, SourceError, SourceUnavailable, open_source
+from rtecg_drivers.emulator.boxes import CytonBox
+from rtecg_drivers.registry import open_recording
 from rtecg_drivers.serial import port
 from rtecg_drivers.serial.frames import FrameFormat, encode_frames
-from rtecg_drivers.serial.protocols import CYTON
+from rtecg_drivers.serial.protocols import CYTON, start_cyton
 from support.programs import wait_until
+from support.signals import ecg, rhythm
 from support.sources import emulate, gaps, joined, read_samples
 
 
@@ -27,10 +34,11 @@ def sending(data):
     stop = threading.Event()
 
     def send():
+        began = time.monotonic()
         for n in range(10**6):
             with suppress(BlockingIOError):
                 os.write(master, data(n))
-            if stop.wait(0.02):
+            if stop.wait(began + 0.02 * (n + 1) - time.monotonic()):
                 return
 
     thread = threading.Thread(target=send)
@@ -164,3 +172,74 @@ def test_brainflow_reads_the_cyton_emulator(programs):
         board.release_session()
     assert rows[0].tolist() == [n % 256 for n in range(500)]
     assert np.abs(rows[1:8].T - 1e3 * Simulator(rate=250).record(2)).max() < 0.012
+
+
+@pytest.mark.parametrize(("ticks", "hertz"), [(1e3, 976.5625), (1e3, 250), (1e6, 500), (1e3, 333.33)])
+def test_a_clock_column_is_no_lead_and_gives_the_rate_and_the_gaps(ticks, hertz):
+    def lines(n):
+        numbers = [i for i in range(round(n * hertz / 50), round((n + 1) * hertz / 50)) if not 500 <= i < 560]
+        return "".join(f"{int(70_000 + ticks * i / hertz)},{500 + i % 7}\r\n" for i in numbers).encode()
+
+    with sending(lines) as name, closing(open_source(f"serial://{name}")) as source:
+        info = source.open()
+        items = read_samples(source, 700)
+    assert (info.rate, info.channels) == (pytest.approx(hertz, rel=1e-3), ("CH1",))
+    assert [size for _, size in gaps(items)] == [pytest.approx(60, abs=1)]
+    assert joined(items).max() < 510
+
+
+@pytest.mark.parametrize("from_the_start", [False, True])
+def test_text_in_the_place_of_samples_raises_lead_off(broker, programs, from_the_start):
+    off, subscriber, counts = (
+        [from_the_start],
+        broker.subscribe(),
+        np.rint(500 + 200 * ecg(rhythm((60, 72)), 60, leads=1)),
+    )
+
+    def lines(n):
+        return b"!\r\n" * 10 if off[0] else b"".join(b"%d\r\n" % count for count in counts[10 * n % 30_000 :][:10, 0])
+
+    with sending(lines) as name:
+        daemon = programs.rtecg("run", f"serial://{name}?rate=500", "--broker", broker.url)
+        wait_until(lambda: subscriber.on("signal") and subscriber.on("signal")[-1]["leads"])
+        off[0] = True
+        wait_until(lambda: "lead_off" in subscriber.on("alarm")[-1]["active_alarms"])
+        assert subscriber.states()[-1] == "poor_signal"
+        off[0] = False
+        wait_until(lambda: "lead_off" not in subscriber.on("alarm")[-1]["active_alarms"])
+        assert "sends nothing" not in daemon.stop().err
+
+
+def test_a_port_over_rfc_2217():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+
+        def serve():
+            with server.accept()[0] as link, suppress(OSError):
+                manager = PortManager(serial.serial_for_url("loop://"), SimpleNamespace(write=link.sendall))
+                for n in range(10**4):
+                    if select.select([link], [], [], 0.02)[0]:
+                        list(manager.filter(link.recv(1024)))
+                    link.sendall(b"".join(manager.escape(frames(FrameFormat())(n))))
+
+        threading.Thread(target=serve, daemon=True).start()
+        address = f"serial://rfc2217://127.0.0.1:{server.getsockname()[1]}?protocol=binary&rate=500"
+        with closing(open_source(address)) as source:
+            source.open()
+            assert set(np.diff(joined(read_samples(source, 200))[:, 0])) == {1}
+    assert "cannot open" in failure(address)
+
+
+@pytest.mark.parametrize("montage", ["common", "bipolar"])
+def test_the_cytons_montage(montage):
+    box, replies = CytonBox(open_recording("sim://garment?seconds=1", Options()), daisy=False), []
+    link = SimpleNamespace(
+        write=lambda data: replies.append(box.answer(data, 0, 115200)), read=lambda _: replies.pop() if replies else b""
+    )
+    start_cyton(link, montage)
+    assert box.streaming and box.on_srb2 == [montage == "common"] * 8
+
+
+def test_a_daisy_is_refused_by_name(programs):
+    _, address = emulate(programs, "sim://garment", "cyton", "--board", "daisy")
+    with closing(open_source(address)) as source, pytest.raises(SourceError, match="Daisy"):
+        source.open()

@@ -7,13 +7,13 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from rtecg_drivers import Options, SourceError
 from rtecg_drivers.registry import open_recording
 from support.signals import ecg, rhythm
-from support.sources import gaps
+from support.sources import gaps, joined
 
 LEADS = np.round(ecg(rhythm((6, 70)), 6, rate=250, leads=2), 4)
 N = len(LEADS)
@@ -171,10 +171,15 @@ def test_damage_gives_samples_or_a_clear_error(opened, start, length, junk):
         (("1.5," * 2000 + "1\n") * 20, "1 to 1024"),
         (bytes(range(256)), "not text"),
         (gzip.compress(CLEAN.encode())[:3000], "cut short"),
-        (CLEAN + "1e12,0,0\n", "400 days"),
-        (CLEAN * 3 + "a;b\n" + "1;2\n" * 3000, "line 4504"),
+        (CLEAN + "1e12,0,0\n1000000000000.004,0,0\n1000000000000.008,0,0\n", "400 days"),
+        (CLEAN * 3 + "a;b\n" + "1;2\n" * 3000, "line 4505"),
+        (table("t,a\n", lambda i, a, b: f"{i / 250:.3f},{round(500 + 100 * a)}".replace(".", ",")), "decimal marks"),
+        (gzip.compress(b"fs=250\n" + b"0.000000\n" * 2_000_000, 6), "times its size"),
+        ('{"samples": [1, 2, 3]}', "is JSON"),
+        (b"%PDF-1.7\n", "is a PDF"),
+        (bytes(128) + b"DICM", "is DICOM"),
     ],
-    ids=range(10),
+    ids=range(15),
 )
 def test_what_cannot_be_read_names_its_cause(opened, content, cause):
     with pytest.raises(SourceError, match=cause):
@@ -190,3 +195,97 @@ def test_memory_does_not_grow_with_the_file(opened):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.1 * peaks[0]
+
+
+LONG = np.rint(500 + 200 * ecg(rhythm((14, 70)), 14, rate=250, leads=2))
+
+
+@settings(max_examples=80)
+@given(
+    marks=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " ."]),
+    clock=st.sampled_from(["none", "seconds", "with unit", "millis", "epoch", "ide", "packet", "once"]),
+    header=st.sampled_from(["", "names", "units", "wrapped", "wider"]),
+    scale=st.sampled_from([1, 0.001]),
+    leads=st.integers(1, 2),
+    labelled=st.booleans(),
+    fault=st.sampled_from(["", "lost", "text", "repeat", "wrong stamp", "extra cell"]),
+    at=st.integers(20, 50).map(lambda packets: 50 * packets),
+)
+def test_one_signal_in_any_layout_reads_back_the_same(opened, marks, clock, header, scale, leads, labelled, fault, at):
+    (delimiter, decimal), expected = marks, np.round(LONG[:, :leads] * scale, 3)
+    labelled &= clock in ("none", "ide") and not header
+    stamped = clock not in ("none", "ide")
+    assume(stamped or fault in ("", "text") or (clock, fault) == ("ide", "lost"))
+    assume(delimiter != " " or (clock != "once" and header in ("", "names", "units")))
+    assume(stamped or (leads > 1 and (clock == "none" or not header)) or not header)
+
+    def row(i, stamp_of=None):
+        t, end = (stamp_of or i) / 250, (i // 50 * 50 + 49) / 250 + 1e6 * bool(stamp_of)
+        stamp = {
+            "seconds": f"{t:.3f}",
+            "with unit": f"{t:.3f} s",
+            "millis": f"{1000 * t:.0f}",
+            "epoch": f"{1.7e9 + t:.3f}",
+        }
+        stamp |= {"packet": f"{1.7e12 + 1000 * end:.0f}", "once": f"{1.7e12 + 1000 * end:.0f}" * (i % 50 == 49)}
+        cells = [
+            f"{name}:" * labelled + f"{value:g}" for name, value in zip(("left", "right"), expected[i], strict=False)
+        ]
+        line = delimiter.join(cell.replace(".", decimal) for cell in [stamp.get(clock)] * stamped + cells)
+        return f"12:00:{(t // 0.033 + 1) * 0.033:06.3f} -> {line}" if clock == "ide" else line
+
+    rows, lost = [row(i) for i in range(len(expected))], []
+    if fault == "lost":
+        del rows[at : at + 100]
+        expected, lost = np.delete(expected, np.s_[at : at + 100], axis=0), [(at, 100)]
+    elif fault == "text":
+        rows[at : at + 100] = [
+            line.partition("> ")[0] + "> !" if clock == "ide" else "!" for line in rows[at : at + 100]
+        ]
+        expected[at : at + 100] = np.nan
+        expected, lost = (np.delete(expected, np.s_[at : at + 100], axis=0), [(at, 100)]) if stamped else (expected, [])
+    elif fault == "repeat":
+        rows[at:at] = rows[at - 50 : at]
+    elif fault == "wrong stamp":
+        rows[at - 1] = row(at - 1, stamp_of=10**8)
+    elif fault == "extra cell":
+        rows[at] += f"{delimiter}7"
+    names = ["time"] * stamped + ['"le\nft"' if header == "wrapped" else "left", "right"][:leads]
+    units = ["ms" if clock in ("millis", "packet", "once") else "s"] * stamped + ["mV"] * leads
+    head = [names + ["hr"] * (header == "wider")] * bool(header) + [units] * (header == "units")
+    recording = opened("\n".join([*map(delimiter.join, head), *rows, ""]), rate=250 if clock == "none" else None)
+    items, slack = list(recording.blocks()), 10 * (clock == "ide")
+    assert recording.info.rate == pytest.approx(250, rel=1e-3)
+    assert gaps(items) == [pytest.approx(gap, abs=slack) for gap in lost]
+    assert np.allclose(joined(items), expected, equal_nan=True)
+    assert recording.info.channels[0] == ("le ft" if header == "wrapped" else "left" if header or labelled else "CH1")
+
+
+def test_leads_that_are_off_from_the_start_move_no_later_sample(opened):
+    samples = opened("Ready\n" + "!\n" * 5000 + table("", lambda i, a, b: f"{a}"), rate=250).load()
+    assert np.isnan(samples[:5000]).all() and np.array_equal(samples[5000:], LEADS[:, :1])
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Fréquence d'échantillonnage,250 hertz",
+        'Frecuencia de muestreo,"250,000 Hz"',
+        "サンプルレート,250ヘルツ",
+        "4 msec/sample",
+    ],
+)
+def test_a_rate_in_other_words(opened, line):
+    assert opened(table(f"Low pass,150 Hz\n{line}\n\n", lambda i, a, b: f"{a}")).info.rate == 250
+
+
+def test_cells_in_several_units(opened):
+    recording = opened(table("t,a\n", lambda i, a, b: f"{i / 250} s," + (f"{a} mV" if i % 5 else f"{1000 * a:.1f} µV")))
+    assert recording.info.units == ("mV",) and np.allclose(recording.load(), LEADS[:, :1])
+
+
+def test_a_false_rate_is_warned_of_and_never_suggested(opened, refusal, caplog, tmp_path):
+    opened(CLEAN, rate=500)
+    assert "every heart rate is wrong" in caplog.text
+    (tmp_path / "slow.csv").write_text(stamped("time", lambda t: 5 * t))
+    assert "--rate" not in refusal("analyze", tmp_path / "slow.csv")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from rtecg_drivers.pace import Pace
 from rtecg_drivers.serial.frames import Frames
 from rtecg_drivers.serial.losses import Losses
-from rtecg_drivers.stamps import StampGaps
+from rtecg_drivers.stamps import StampGaps, measure_rate
 from support.sources import gaps, joined
 
 
@@ -53,8 +53,8 @@ def test_without_a_counter_or_with_a_restarted_one_the_clock_tells_the_gap(wrap)
     assert receive(numbers, (numbers + 1) / 500, wrap, counters) == [(1000, pytest.approx(750, abs=10))]
 
 
-def by_stamps(stamps, size):
-    finder, values = StampGaps(500), np.arange(len(stamps), dtype=float)[:, None]
+def by_stamps(stamps, size, rate=500):
+    finder, values = StampGaps(rate), np.arange(len(stamps), dtype=float)[:, None]
     items = [
         item for i in range(0, len(stamps), size) for item in finder.feed(values[i : i + size], stamps[i : i + size])
     ]
@@ -110,3 +110,12 @@ def test_a_rate_is_measured_within_4_s(rate, seed):
     for now in np.arange(0.04, 3.9, 0.04):
         pace.observe(int(rate * (now - rng.uniform(0, 0.016))), now)
     assert pace.rate == pytest.approx(rate, rel=0.02)
+
+
+@given(st.integers(0, 1000), st.sampled_from([0.01, 0.03]))
+def test_long_chunks_with_jitter_give_no_false_gap_and_show_a_lost_one(seed, jitter):
+    stamps = np.arange(73 * 60) / 130 + np.random.default_rng(seed).uniform(0, jitter, 60).repeat(73)
+    assert by_stamps(stamps, 73, 130) == []
+    stamps = np.delete(stamps, np.s_[73 * 30 : 73 * 31])
+    assert by_stamps(stamps, 73, 130) == [(73 * 30, pytest.approx(73, abs=5))]
+    assert measure_rate(stamps) == pytest.approx(130, rel=2e-3)

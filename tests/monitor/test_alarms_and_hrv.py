@@ -12,7 +12,7 @@ from support.signals import ecg, rhythm
 
 def changes(samples, **settings):
     bench = Bench(**settings)
-    bench.open()
+    bench.open(leads=samples.shape[1])
     bench.play(samples)
     first, *rest = bench.on("alarm")
     assert (first.alarm, first.active_alarms) == (None, [])
@@ -32,6 +32,15 @@ def test_an_alarm_fires_within_10_s_and_clears(alarm, bpm):
 def test_a_lead_that_comes_off_is_named():
     samples = ecg(rhythm((40, 75)), 40)
     samples[7500:14000, 1] = 0
+    raised, cleared = changes(samples)
+    assert (raised.alarm, raised.leads, cleared.active) == ("lead_off", ["b"], False)
+    assert 15 < raised.time_s <= 25
+
+
+def test_a_lead_that_lifts_and_picks_up_noise_raises_lead_off_and_one_that_never_touched_does_not():
+    samples = ecg(rhythm((40, 75)), 40, leads=4)
+    noise = 0.2 * np.random.default_rng(1).normal(size=samples.shape)
+    samples[7500:14000, 1], samples[:, 2], samples[:, 3] = noise[7500:14000, 1], noise[:, 2], 512
     raised, cleared = changes(samples)
     assert (raised.alarm, raised.leads, cleared.active) == ("lead_off", ["b"], False)
     assert 15 < raised.time_s <= 25

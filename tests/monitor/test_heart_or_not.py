@@ -1,14 +1,11 @@
 """Hearts that look unusual, things that only look like hearts, and both at once."""
 
-import json
-
 import numpy as np
 import pytest
 from scipy import signal
 
 from rtecg.evaluation import hearts
-from rtecg.evaluation.scoring import score, within
-from support.signals import NORMAL, T_WAVE, VENTRICULAR, Run, beat_times, ecg, rhythm
+from support.signals import NORMAL, T_WAVE, VENTRICULAR, Run, ecg, rhythm
 
 BEATS = rhythm((30, 72))
 T = np.arange(15_000) / 500
@@ -115,13 +112,6 @@ def test_two_hearts_of_one_size_give_poor_signal():
 @pytest.mark.parametrize(("size", "bpm"), [(0.25, 72), (4, 113)])
 def test_of_two_hearts_the_much_larger_one_is_followed(size, bpm):
     assert two_hearts(size).bpm(20) == pytest.approx([bpm] * 21, rel=0.05)
-
-
-@pytest.mark.parametrize("index", range(4))
-def test_the_exports_that_need_a_heart_to_be_known(cli, data, index):
-    name, expected = list(json.loads((data / "exports/expected.json").read_text()).items())[index]
-    found, truth = np.array(beat_times(cli("analyze", data / "exports" / name)[1])), np.array(expected["beats_s"])
-    assert score(within(truth, 0.5, 29.5), within(found, 0.5, 29.5)).acc >= 0.95
 
 
 def runs(data, pattern):

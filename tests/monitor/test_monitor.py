@@ -73,11 +73,13 @@ def test_the_shortest_recording(method):
         analyze(LEADS[: 500 * seconds - 1], 500, method=method)
 
 
-def test_no_interval_spans_a_gap(method):
+@pytest.mark.parametrize(("gaps", "broken"), [([3], False), ([20], False), ([21], True), ([15, 15], True)])
+def test_no_interval_spans_a_gap_that_could_hide_a_beat(method, gaps, broken):
     monitor = Monitor(500, 3, method=method)
-    events = monitor.feed(LEADS[:8000]) + monitor.gap(3) + monitor.feed(LEADS[8003:]) + monitor.flush()
-    assert [beat.time_s > 16 for beat in only(Beat, events) if beat.rr_ms is None] == [False, True]
-    assert only(Signal, events)[-1].samples_lost == 3
+    events = monitor.feed(LEADS[:8000]) + [event for gap in gaps for event in monitor.gap(gap)]
+    events += monitor.feed(LEADS[8000 + sum(gaps) :]) + monitor.flush()
+    assert [beat.time_s > 16 for beat in only(Beat, events) if beat.rr_ms is None] == [False, *[True] * broken]
+    assert only(Signal, events)[-1].samples_lost == sum(gaps)
 
 
 def test_a_long_gap_is_no_data_and_the_rate_comes_back(method):
@@ -108,7 +110,7 @@ def test_a_bad_lead_is_set_aside_and_rejoins(method, state, value):
     assert run.acc(BEATS, 13, 19.5) == run.acc(BEATS, 22) == 1
 
 
-@pytest.mark.parametrize(("rate", "leads"), [(125, 1), (2000, 2), (250, 16), (499.7, 3)])
+@pytest.mark.parametrize(("rate", "leads"), [(100, 1), (8000, 2), (250, 16), (499.7, 3)])
 def test_the_limits_of_rate_and_leads(method, rate, leads):
     assert Run(ecg(BEATS, 17, rate=rate, leads=leads), rate, method=method).acc(BEATS) == 1
 

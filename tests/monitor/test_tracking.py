@@ -101,7 +101,7 @@ def test_leads_in_different_units():
     assert Run(ecg(BEATS, 20) * [1e-6, 1, 1e6]).acc(BEATS, 1) == 1
 
 
-@pytest.mark.parametrize("rate", [125, 128, 200, 256, 360, 512.3, 1000, 2000])
+@pytest.mark.parametrize("rate", [100, 125, 128, 200, 256, 360, 512.3, 1000, 2048, 8000])
 def test_beats_stand_on_the_r_wave_at_any_sampling_rate(rate):
     run = Run(ecg(BEATS, 20, rate=rate, leads=1, noise=0.01), rate)
     error = run.times[:22] - BEATS[:22]

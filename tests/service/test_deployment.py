@@ -161,6 +161,16 @@ def test_the_unit_allows_every_kind_of_port_and_loads_their_drivers_first():
         assert set(re.findall(r"modprobe@(\w+)", line)) == {"usbserial", "cdc_acm", "rfcomm"}
 
 
+def test_a_source_on_mqtt_has_the_daemons_login_and_tls(secured, programs):
+    reader, url, certs = secured()
+    flags = ("--broker", url, "--ca-file", certs / "ca.pem")
+    box = emulate(programs, "sim://garment", "mqtt", *flags, "--topic", "rtecg/seat1/raw", RTECG_PASSWORD=PASSWORD)[1]
+    daemon = programs.rtecg("run", box.partition("?")[0], *flags, "--device", "seat1", RTECG_PASSWORD=PASSWORD)
+    wait_until(lambda: "ok" in reader.states())
+    assert reader.on("signal")[-1]["rate_hz"] == pytest.approx(500, rel=0.02)
+    assert PASSWORD not in daemon.stop().err
+
+
 def test_client_certificates(secured, programs):
     reader, url, certs = secured(by_certificate=True)
     trusting = ("--ca-file", certs / "ca.pem")

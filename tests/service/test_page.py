@@ -6,8 +6,11 @@ import socket
 import pytest
 from selenium import webdriver
 
+from rtecg.service.page.board import Board
+from support.bench import Bench
 from support.pages import fetch, metric, page_of
 from support.programs import free_port, require, wait_until
+from support.signals import ecg, rhythm
 
 HOSTILE = '<img src=x onerror="window.ran=1">'
 TOKEN = "correct horse battery"
@@ -55,6 +58,44 @@ def test_the_page_shows_the_rate_keeps_text_as_text_and_goes_stale(browser, prog
     daemon.send_signal(signal.SIGCONT)
     wait_until(lambda: text("#bpm") != "--")
     assert TOKEN not in daemon.stop().err
+
+
+def test_several_devices_have_an_overview_and_a_phone_shows_why_there_is_no_rate(browser, programs, tmp_path):
+    sources = {"a & b": "sim://seat?leads=3", "empty": "sim://seat?bpm=0", "away": "serial:///none"}
+    tables = "".join(f'[[devices]]\ndevice = "{name}"\nsource = "{source}"\n' for name, source in sources.items())
+    (tmp_path / "c.toml").write_text(f"speed = 3\nlead_names = ['{HOSTILE}', 'back']\n{tables}")
+    daemon = programs.rtecg("run", "--config", tmp_path / "c.toml", "--port", free_port(), "--page", 0)
+    browser.execute_cdp_cmd(
+        "Emulation.setDeviceMetricsOverride", {"width": 360, "height": 640, "deviceScaleFactor": 1, "mobile": True}
+    )
+    browser.get(f"http://127.0.0.1:{page_of(daemon)}/")
+
+    def each(selector, what):
+        return browser.execute_script(
+            f"return [...document.querySelectorAll(arguments[0])].map((e) => {what})", selector
+        )
+
+    wait_until(lambda: each(".card .state", "e.textContent") == ["Good signal", "No heartbeat", "No data"])
+    heart, _, away = each(".card", "e.href")
+    browser.get(away)
+    wait_until(lambda: "no such port" in each("#reason", "e.textContent")[0])
+    assert each("#reason", "e.getBoundingClientRect().bottom")[0] < 640
+    browser.get(heart)
+    wait_until(lambda: each("#leads .gauge.good", "1"))
+    assert each("#leads .name", "e.textContent") == [HOSTILE, "back", "CH3"]
+    assert len(set(each(".lead canvas", "`${e.offsetLeft} ${e.clientWidth}`"))) == 1
+    assert (browser.current_url, browser.execute_script("return window.ran")) == (heart, None)
+
+
+def test_hrv_leaves_the_page_with_the_rate():
+    bench, board = Bench(), Board()
+    bench.session.listeners.append(board.add)
+    bench.open()
+    bench.play(ecg(rhythm((31, 75)), 31))
+    assert board.snapshot()["hrv"]["rmssd_ms"] > 0
+    bench.wait(3)
+    bench.play(ecg(rhythm((7, 75)), 7))
+    assert board.snapshot()["hrv"] is None or board.snapshot()["hrv"]["time_s"] > 35
 
 
 def test_the_server_is_read_only_guarded_and_not_held_up_by_a_slow_client(programs):

@@ -5,9 +5,9 @@ from rtecg_drivers import Block, Gap
 from .programs import wait_until
 
 
-def emulate(programs, source, protocol, *more):
+def emulate(programs, source, protocol, *more, **environment):
     """The emulator's process, and the address that it printed."""
-    emulator = programs.rtecg("emulate", source, "--as", protocol, *more)
+    emulator = programs.rtecg("emulate", source, "--as", protocol, *more, **environment)
     wait_until(lambda: emulator.out.endswith("\n") or emulator.poll() is not None)
     assert emulator.out, emulator.err
     return emulator, emulator.out.strip()

@@ -1,12 +1,13 @@
 """What each kind of serial box sends and answers."""
 
+import re
 from urllib.parse import urlencode
 
 from ..base import Samples, SourceError
 from ..recording import Recording
 from ..serial.frames import FrameFormat, encode_frames
 from ..serial.port import enough_baud
-from ..serial.protocols import CHORDS_BOARDS, CYTON, CYTON_RATE, DEFAULT_BAUD, chords_frame
+from ..serial.protocols import CYTON, CYTON_RATE, DEFAULT_BAUD
 from .prepare import Quantiser, resampled
 
 
@@ -30,11 +31,13 @@ class Box:
         stated = {} if self.needs_start else {"rate": f"{rate:.9g}"}
         return urlencode({"protocol": self.protocol, "baud": baud} | self._options | stated)
 
-    def greet(self) -> bytes:
+    def greet(self, now: float) -> bytes:
+        """A program has opened the port."""
         self.streaming = not self.needs_start
         return b"\r\n" if self.protocol == "csv" else b""
 
-    def answer(self, received: bytes) -> bytes:
+    def answer(self, received: bytes, now: float, baud: int) -> bytes:
+        """Called often, also with nothing received. `baud` is what the reader has set."""
         return b""
 
     def encode(self, samples: Samples, first: int) -> bytes:
@@ -52,6 +55,7 @@ class BinaryBox(Box):
             raise SourceError(f"a {self.protocol} box has up to {form.channels} leads; choose with --channels")
         self._options = {"leads": leads} if leads > form.channels else {}
         self._form = form.model_copy(update={"channels": max(leads, form.channels)})
+        self.channels = self._form.channels
         self._quantiser = Quantiser(recording, self._form, bits or 8 * form.sample_bytes)
         self._frame_bytes = len(self.encode(recording.load(1), 0))
 
@@ -63,43 +67,31 @@ class CytonBox(BinaryBox):
     protocol = "cyton"
     needs_start = True
 
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Recording, daisy: bool) -> None:
+        """With `daisy` it only announces one."""
         super().__init__(resampled(recording, CYTON_RATE), CYTON)
+        self._daisy, self._setting = daisy, ""
+        self.on_srb2 = [True] * CYTON.channels
 
-    def answer(self, received: bytes) -> bytes:
+    def answer(self, received: bytes, now: float, baud: int) -> bytes:
         reply = b""
         for command in received.decode("latin-1"):
+            if self._setting or command == "x":
+                self._setting += command
+                reply += self._set_channel() if len(self._setting) == len("x1060110X") else b""
+                continue
             self.streaming = command == "b" or (self.streaming and command not in "sv")
             if command == "v":
-                reply += b"OpenBCI V3 8-16 channel\nEmulated by rtecg\nFirmware: v3.1.2\n$$$"
+                daisy = b"On Daisy ADS1299 Device ID: 0x3E\n" * self._daisy
+                reply += b"OpenBCI V3 8-16 channel\nOn Board ADS1299 Device ID: 0x3E\n%sFirmware: v3.1.2\n$$$" % daisy
             elif command == "d" and not self.streaming:
+                self.on_srb2 = [True] * CYTON.channels
                 reply += b"updating channel settings to default$$$"
         return reply
 
-
-class ChordsBox(BinaryBox):
-    protocol = "chords"
-    needs_start = True
-
-    def __init__(self, recording: Recording) -> None:
-        self._board = "STM32F4-BLACK-PILL" if len(recording.info.channels) <= 8 else "STM32G4-CORE-BOARD"
-        channels, rate = CHORDS_BOARDS[self._board]
-        super().__init__(resampled(recording, rate), chords_frame(channels), bits=12)
-        self._line = b""
-
-    def answer(self, received: bytes) -> bytes:
-        *commands, self._line = (self._line[-64:] + received).upper().split(b"\n")
-        reply = b""
-        for command in map(bytes.strip, commands):
-            self.streaming = command == b"START" or (self.streaming and command != b"STOP")
-            if command == b"WHORU":
-                reply += self._board.encode() + b"\r\n"
-            elif command == b"STATUS":
-                reply += b"RUNNING\r\n" if self.streaming else b"STOPPED\r\n"
-        return reply
-
-
-def make_box(protocol: str, recording: Recording, form: FrameFormat) -> Box:
-    if protocol == "binary":
-        return BinaryBox(recording, form)
-    return {"csv": Box, "cyton": CytonBox, "chords": ChordsBox}[protocol](recording)
+    def _set_channel(self) -> bytes:
+        found, self._setting = re.fullmatch(r"x([1-8])[01][0-6][0-7][01]([01])[01]X", self._setting), ""
+        if not found:
+            return b"Failure: 9th char not X$$$"
+        self.on_srb2[int(found[1]) - 1] = found[2] == "1"
+        return b"Success: Channel set for %s$$$" % found[1].encode()

@@ -21,6 +21,7 @@ def play_on_lsl(
     """Until the recording ends. It starts when the first inlet connects."""
     pylsl, info = library.load(network), recording.info
     stream = pylsl.StreamInfo(name, "ECG", len(info.channels), info.rate, "double64", f"rtecg-{name}")
+    stream.desc().append_child_value("rtecg_speed", f"{options.speed:g}")
     channels = stream.desc().append_child("channels")
     for i, label in enumerate(info.channels):
         channel = channels.append_child("channel")

@@ -2,16 +2,19 @@
 
 import os
 import select
+import termios
 import time
 import tty
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from ..address import speed_option
 from ..base import Block, Options, SourceError
 from ..replay import Replay
 from .boxes import Box
 
+_BAUDS = {getattr(termios, name): int(name[1:]) for name in dir(termios) if name[0] == "B" and name[1:].isdecimal()}
 _OPENING_S = 0.3  # A reader empties its input just after it opens the port.
 _PATIENCE_S = 1.0  # A real box does not wait for its reader. This long, a fast replay waits for a slow one.
 _LINGER_S = 1.0  # Closing throws away what has not been read.
@@ -29,7 +32,7 @@ def play_on_pty(box: Box, options: Options, link: Path | None, announce: Callabl
         if link:
             _link(link, name)
             stack.callback(link.unlink, missing_ok=True)
-        announce(f"serial://{link.absolute() if link else name}?{box.query}")
+        announce(f"serial://{link.absolute() if link else name}?{box.query}{speed_option(options.speed)}")
         _play(master, box, Replay(box.recording, speed=options.speed, loop=options.loop), paced=options.speed > 0)
         time.sleep(_LINGER_S)
 
@@ -56,10 +59,11 @@ def _play(master: int, box: Box, replay: Replay, paced: bool) -> None:
             time.sleep(0.02)
         elif not attended:
             time.sleep(0 if box.needs_start else _OPENING_S)
-            attended, unsent = True, box.greet()
-        if events & select.POLLIN:
+            attended, unsent = True, box.greet(time.monotonic())
+        if attended:
             with suppress(OSError):
-                unsent += box.answer(os.read(master, 1024))
+                received = os.read(master, 1024) if events & select.POLLIN else b""
+                unsent += box.answer(received, time.monotonic(), _BAUDS.get(termios.tcgetattr(master)[4], 0))
         if not unsent:
             flowed = time.monotonic()
         if unsent and select.select([], [master], [], 0.02)[1]:

@@ -6,14 +6,26 @@ from pathlib import Path
 from ..base import Options, SourceError
 from ..recording import Recording
 from .common import MAX_DAYS
+from .note import PARTS
+from .unread import refuse_if_known
 
 _BY_ENDING = {".hea": "wfdb_record", ".mat": "matlab", ".edf": "edf", ".bdf": "edf", ".xdf": "xdf", ".xdfz": "xdf"}
-_BY_ENDING |= {".npy": "numpy_file", ".npz": "numpy_file"}
+_BY_ENDING |= {".npy": "numpy_file", ".npz": "numpy_file", ".h5": "matlab", ".hdf5": "matlab", ".wav": "wav"}
+_BY_ENDING |= {".xlsx": "workbook", ".xlsm": "workbook"}
+_BY_ENDING |= dict.fromkeys((".vhdr", ".fif", ".fif.gz", ".set", ".acq"), "lab_formats") | {".xdf.gz": "xdf"}
 _BY_START = {b"MATLAB": "matlab", b"0       ": "edf", b"\xffBIOSEMI": "edf", b"XDF:": "xdf", b"\x93NUMPY": "numpy_file"}
+_BY_START |= {b"RIFF": "wav"}
+_HEADERS = {".hea": (".dat", ".mat", ".atr", ".qrs"), ".vhdr": (".eeg", ".vmrk"), ".set": (".fdt",)}
 
 
 def open_file(name: str, options: Options) -> Recording:
     path, reader = _locate(name)
+    if options.more_files and any(
+        _locate(each)[1] != "wav" or Path(each).is_dir() for each in (name, *options.more_files)
+    ):
+        raise SourceError(
+            "only WAV files, with a lead each, are read together; name one recording, or use `rtecg study`"
+        )
     # Imported on demand: each format's library costs start-up time and memory.
     recording: Recording = importlib.import_module(f".{reader}", __name__).read(path, options)
     if (recording.info.length or 0) > MAX_DAYS * 86400 * recording.info.rate:
@@ -26,20 +38,24 @@ def _locate(name: str) -> tuple[Path, str]:
     try:
         if not path.is_file() and Path(f"{name}.hea").is_file():
             path = Path(f"{name}.hea")
-        elif path.suffix in (".dat", ".mat", ".atr", ".qrs") and path.with_suffix(".hea").is_file():
-            path = path.with_suffix(".hea")
+        for header, companions in _HEADERS.items():
+            if path.suffix in companions and path.with_suffix(header).is_file():
+                path = path.with_suffix(header)
         if path.is_dir():
-            return path, "recorded"
+            return path, "wav" if any(path.glob("*.[wW][aA][vV]")) and not any(path.glob(PARTS)) else "recorded"
         if path.exists() and not path.is_file():
             raise SourceError(f"{name} is not a plain file; save the data to one, or use serial:// for a port")
         with path.open("rb") as file:
-            start = file.read(256)
+            start = file.read(4096)
     except FileNotFoundError:
         raise SourceError(f"{name} does not exist; check the path") from None
     except OSError as error:
         raise SourceError(f"cannot read {name}: {error.strerror}; check the path and its permissions") from None
     if not start:
         raise SourceError(f"{path} is empty; check that it was saved or copied whole")
-    ending = ".xdfz" if path.name.lower().endswith(".xdf.gz") else path.suffix.lower()
+    ending = "".join(path.suffixes[-2:] if path.suffix.lower() == ".gz" else path.suffixes[-1:]).lower()
     marked = (reader for mark, reader in _BY_START.items() if start.startswith(mark) and b"\n" not in start[:100])
-    return path, _BY_ENDING.get(ending) or next(marked, "text")
+    reader = _BY_ENDING.get(ending) or next(marked, "matlab" if start.startswith(b"\x89HDF") else "text")
+    if reader == "text":
+        refuse_if_known(path, start)
+    return path, reader

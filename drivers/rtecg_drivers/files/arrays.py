@@ -2,17 +2,17 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base import Options, Samples, SourceError
+from ..base import Options, SourceError
 from ..columns import role_of
-from ..recording import BLOCK_SAMPLES, Recording
+from ..recording import Recording
 from .common import check_columns, check_size, choose_stream, parsing
-from .table import Table, as_recording
+from .table import Table, as_recording, chunks_of
 
 _RATE = re.compile(r"fs|sf|sr|f_?s(ample)?(_?hz)?|s_?rate|s_?freq|(sampl(e|ing)_?)?(rate|freq|frequency)(_?hz)?")
 _SHORTEST = 100
@@ -50,12 +50,8 @@ def from_variables(path: Path, format_name: str, variables: Mapping[str, Variabl
             columns += [values] if values.ndim == 1 else list(values if values.shape[1] == length else values.T)
             names += [_last(name)] if values.ndim == 1 else [""] * min(values.shape)
 
-    def chunks(wanted: list[int]) -> Iterator[Samples]:
-        for start in range(0, length, BLOCK_SAMPLES):
-            yield np.column_stack([columns[i][start : start + BLOCK_SAMPLES].astype(np.float64) for i in wanted])
-
     rate = float(np.asarray(rates[0]).item()) if rates else None
-    return as_recording(path, Table(format=format_name, names=names, chunks=chunks, rate=rate), options)
+    return as_recording(path, Table(format=format_name, names=names, chunks=chunks_of(columns), rate=rate), options)
 
 
 def _last(name: str) -> str:

@@ -1,13 +1,17 @@
 """What all file readers share: limits, and the wording of their errors."""
 
+import importlib
+import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from ..base import Options, SourceError
 from ..columns import Choice, choose_leads, names_ecg
 
+_LOG = logging.getLogger(__name__)
 MAX_COLUMNS = 1024
 MAX_RATE_HZ = 1e6
 MAX_DAYS = 400
@@ -31,10 +35,30 @@ def parsing(path: Path, format_name: str) -> Iterator[None]:
 def settle_rate(path: Path, stated: float | None, options: Options) -> float:
     rate = options.rate or stated
     if rate is None:
-        raise SourceError(f"{path} does not state its sampling rate; give it with --rate HZ")
+        raise SourceError(
+            f"{path} does not state its sampling rate; give the one that it was recorded at with --rate HZ"
+        )
     if not (math.isfinite(rate) and 0 < rate <= MAX_RATE_HZ):
         raise SourceError(f"{path} states a sampling rate of {rate:g} Hz; give the real one with --rate HZ")
+    if stated and abs(rate / stated - 1) > 0.05:
+        _LOG.warning(
+            "%s shows a rate of %g Hz. If %g Hz is not the true one, every heart rate is wrong", path, stated, rate
+        )
     return float(rate)
+
+
+def note_cut(path: Path, seconds: float) -> None:
+    _LOG.warning("%s is cut short, and is read up to the cut, at %.1f s", path, seconds)
+
+
+def library(path: Path, format_name: str, module: str) -> Any:
+    """A reader from the `formats` extra."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise SourceError(
+            f"{path} is {format_name}, which needs {module}; install it with `pip install '.[formats]'` in rtecg's folder"
+        ) from None
 
 
 def check_columns(path: Path, count: int) -> None:

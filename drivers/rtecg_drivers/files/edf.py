@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base import Block, Gap, Options, SourceError, StreamInfo
 from ..recording import Recording
-from .common import at_one_rate, check_columns, leads_of, parsing, settle_rate
+from .common import at_one_rate, check_columns, leads_of, note_cut, parsing, settle_rate
 
 _PIECE_BYTES = 1 << 20
 _MAX_RECORD_BYTES = 256 << 20
@@ -32,9 +32,11 @@ class _File:
         if min(sizes) < 1 or self.record_bytes > _MAX_RECORD_BYTES or not self.duration > 0:
             raise ValueError(f"its data records claim {self.record_bytes} bytes and {self.duration:g} s")
         present, claimed = (path.stat().st_size - len(self.header)) // self.record_bytes, int(fixed[236:244])
-        if present < max(claimed, 1):
-            raise ValueError(f"it has {present} data records, and its header claims {claimed}")
-        self.records = claimed if claimed > 0 else present  # -1 while a recorder still writes
+        if present < 1:
+            raise ValueError(f"it has no whole data record, and its header claims {claimed}")
+        if present < claimed:
+            note_cut(path, present * self.duration)
+        self.records = min(claimed, present) if claimed > 0 else present  # -1 while a recorder still writes
         self.variant = fixed[192:197].decode("latin-1") if fixed[195:196] == b"+" else "BDF" if self.bdf else "EDF"
         notes = [i for i in range(count) if b"DF Annotations" in self.header[256 + 16 * i :][:16]]
         self._onset_at = sum(sizes[: notes[0]]) if notes and self.variant.endswith("+D") else None

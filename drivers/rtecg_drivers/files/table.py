@@ -1,5 +1,6 @@
 """Columns of numbers, from text or an array, as a recording: which are leads, and what the others tell."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,11 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from ..base import Block, Gap, Options, Samples, StreamInfo
+from ..clocks import counts_up
 from ..columns import role_of
-from ..recording import Recording
+from ..recording import BLOCK_SAMPLES, Recording
+from ..stamps import measure_rate
 from . import timing
 from .common import check_columns, leads_of, settle_rate
+from .roles import check_not_packets, role_by_values, thin_out, unsigned_turns
 
+_LOG = logging.getLogger(__name__)
 _HEAD_CELLS = 500_000
 
 
@@ -31,19 +36,38 @@ class Table:
     trust_time: bool = True
 
 
+def chunks_of(columns: Sequence[Samples]) -> Callable[[list[int]], Iterator[Samples]]:
+    """For columns that are in memory."""
+
+    def chunks(wanted: list[int]) -> Iterator[Samples]:
+        for start in range(0, len(columns[0]), BLOCK_SAMPLES):
+            yield np.column_stack([columns[i][start : start + BLOCK_SAMPLES].astype(np.float64) for i in wanted])
+
+    return chunks
+
+
 def as_recording(path: Path, table: Table, options: Options) -> Recording:
     """Reads the table through once, so that its length and its faults are known before any output."""
     check_columns(path, len(table.names))
     head = _head(table)
     units = table.units or [""] * len(table.names)
-    roles = _roles(table, units, head)
+    roles = {
+        i: role_by_values(f"{name} {unit}", head[:, i], table.roles.get(i) or role_of(name, unit) or "")
+        for i, (name, unit) in enumerate(zip(table.names, units, strict=True))
+    }
+    thin_out(roles, head)
     numbers = iter(range(1, len(roles) + 1))
     names = [name or (f"column {i + 1}" if roles[i] else f"CH{next(numbers)}") for i, name in enumerate(table.names)]
     choice = leads_of(path, names, options, (), roles, table.kinds)
     clock, unit = _clock(table, units, roles, head)
     head = _filled(head)
-    measured = timing.measure_rate(head[:, clock] * unit) if clock is not None else None
-    counter = next((i for i in roles if roles[i] in ("time", "counter") and timing.counts_up(head[:, i])), None)
+    leads = head[:, choice.indices]
+    check_not_packets(path, leads)
+    turns = np.array(unsigned_turns(leads))
+    if turns.any():
+        _LOG.warning("%s has its negative counts saved without a sign; they are read as negative", path)
+    measured = measure_rate(head[:, clock] * unit, leads) if clock is not None else None
+    counter = next((i for i in roles if roles[i] in ("time", "counter") and counts_up(head[:, i])), None)
     agrees = measured and table.rate and abs(measured / table.rate - 1) < 0.02
     rate = settle_rate(path, table.rate if agrees else measured or table.rate, options)
 
@@ -52,13 +76,21 @@ def as_recording(path: Path, table: Table, options: Options) -> Recording:
         return ((chunk[:, 1:], chunk[:, 0]) for chunk in chunks if len(chunk))
 
     def blocks() -> Iterator[Block | Gap]:
+        if not turns.any():
+            return as_saved()
+        return (
+            Block(each.samples - turns * (each.samples >= turns / 2)) if isinstance(each, Block) else each
+            for each in as_saved()
+        )
+
+    def as_saved() -> Iterator[Block | Gap]:
         if clock is not None and measured:
             return timing.by_stamps(((samples, stamps * unit) for samples, stamps in beside(clock)), measured)
         if counter is not None:
             return timing.by_counter(beside(counter))
         return map(Block, table.chunks(choice.indices))
 
-    first = float(head[0, clock] * unit) if clock is not None else 0.0
+    first = _first_stamp(head[:, clock] * unit, measured) if clock is not None and measured else 0.0
     info = StreamInfo(
         rate,
         tuple(names[i] for i in choice.indices),
@@ -67,6 +99,16 @@ def as_recording(path: Path, table: Table, options: Options) -> Recording:
         sum(map(len, blocks())),
     )
     return Recording(table.format, info, blocks, choice.ignored)
+
+
+def _first_stamp(stamps: Samples, rate: float) -> float:
+    """By the first few stamps, so that it holds if the very first is missing, wrong, or shared by a packet."""
+    rows = np.flatnonzero(np.isfinite(stamps))
+    lasts = rows[np.diff(stamps[rows], append=np.inf) != 0][:5]
+    starts = stamps[lasts] - lasts / rate
+    return float(
+        starts[np.abs(starts - np.median(starts)) <= np.ptp(starts) / 2 + 1e-9][0] if np.ptp(starts) > 1 else starts[0]
+    )
 
 
 def _filled(rows: Samples) -> Samples:
@@ -84,34 +126,15 @@ def _head(table: Table) -> Samples:
     return np.concatenate(parts)
 
 
-def _roles(table: Table, units: Sequence[str], head: Samples) -> dict[int, str]:
-    """For each column why it is no lead, or an empty text."""
-    roles = {}
-    for i, column in enumerate(head.T):
-        role = table.roles.get(i) or role_of(table.names[i], units[i]) or ""
-        values = column[np.isfinite(column)]
-        if role == "counter" and len(values) > 20 and np.mean(np.diff(values) < 0) > 0.2:
-            role = ""  # "sample" may as well head the signal
-        if not role and timing.counts_up(column):
-            role = "time" if values[0] > 1e11 else "counter"
-        elif not role and timing.runs_on(column) and _steady(values):
-            role = "time"
-        elif not role and len(values) and set(np.unique(values)) == {0, 1}:
-            role = "digital"
-        elif not role and values.any() and np.mean(values == 0) > 0.99 and (values == np.rint(values)).all():
-            role = "marker"
-        roles[i] = role
-    return roles
-
-
-def _steady(values: Samples) -> bool:
-    """A lead can drift upwards too, but it falls back by more than a few samples' rise at each beat."""
-    return bool(np.percentile(np.maximum.accumulate(values) - values, 99.5) <= 8 * np.ptp(values) / len(values))
+def _spans(column: Samples) -> bool:
+    """A list of events beside the samples rises too, but ends long before they do."""
+    rows = np.flatnonzero(np.isfinite(column))
+    return len(rows) > 2 and rows[-1] - rows[0] > len(column) / 2
 
 
 def _clock(table: Table, units: Sequence[str], roles: dict[int, str], head: Samples) -> tuple[int | None, float]:
     """The finest time column, and its seconds per unit."""
-    columns = [i for i in roles if roles[i] == "time" and table.trust_time and np.isfinite(head[:, i]).sum() > 2]
+    columns = [i for i in roles if roles[i] == "time" and table.trust_time and _spans(head[:, i])]
     for i in sorted(columns, key=lambda i: -len(np.unique(head[:, i]))):
         if unit := timing.seconds_per_unit(units[i] or table.names[i], head[:, i]):
             return i, unit

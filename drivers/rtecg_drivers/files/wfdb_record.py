@@ -9,8 +9,8 @@ import wfdb
 
 from ..base import Block, Gap, Options, Samples, SourceError, StreamInfo
 from ..recording import Recording, with_gaps
-from . import recorded
 from .common import at_one_rate, check_size, leads_of, parsing, settle_rate
+from .note import note_of
 
 _BLOCK = 65536
 _MAX_HEADER_BYTES = 16 << 20
@@ -25,7 +25,7 @@ def read(path: Path, options: Options) -> Recording:
         layout = next((each for _, each, _ in segments if each is not None), header)
         if not layout.n_sig or len(layout.file_name) != layout.n_sig:
             raise ValueError(f"its header claims {layout.n_sig} signals, and does not describe them")
-        note = recorded.note_of(path, header.comments)
+        note = note_of(path, header.comments)
         names = note.channels if note else _names(layout)
         frames = [count or 1 for count in layout.samps_per_frame]
     # A recording of ours holds the leads that were analysed, whatever they are called.
@@ -49,6 +49,9 @@ def read(path: Path, options: Options) -> Recording:
                 yield Gap(length * per_frame)
             elif own.sig_len is None:
                 yield Block(part(name, own, 0, None))
+            elif "8" in own.fmt:  # It holds differences, which wfdb adds up from wherever it starts to read.
+                check_size(path, 8 * length * per_frame * len(wanted))
+                yield Block(part(name, own, 0, length))
             else:
                 yield from (Block(part(name, own, at, min(at + _BLOCK, length))) for at in range(0, length, _BLOCK))
 

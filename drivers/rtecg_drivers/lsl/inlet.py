@@ -40,14 +40,16 @@ class LslSource(Source):
         self._inlet = self._pylsl.StreamInlet(found, max_buflen=60, recover=False)
         with self._guard():
             # First, or a frozen sender would hang the first pull for ever.
-            labels, units, kinds = _channels(self._inlet.info(_TIMEOUT_S))
+            described = self._inlet.info(_TIMEOUT_S)
+            labels, units, kinds = _channels(described)
             self._correction = self._inlet.time_correction(2 * _TIMEOUT_S)
             self._picked = choose_leads(labels, self._options.channels, units, kinds=kinds).indices
             if not self._picked:
                 raise SourceError(f"no channel of {found.name()!r} is named like a lead; choose with --channels")
             self._inlet.open_stream(_TIMEOUT_S)
         self._gaps, self._heard = StampGaps(rate), time.monotonic()
-        return StreamInfo(rate, tuple(labels[i] for i in self._picked), tuple(units[i] for i in self._picked))
+        names, speed = tuple(labels[i] for i in self._picked), described.desc().child_value("rtecg_speed")
+        return StreamInfo(rate, names, tuple(units[i] for i in self._picked), speed=float(speed or 1))
 
     def read(self, timeout: float) -> Sequence[Block | Gap]:
         with self._guard():

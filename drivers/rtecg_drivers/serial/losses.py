@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..base import Block, Gap
+from ..base import Block, Gap, seam
 from .frames import Counters, Frames
 
 _UNCOUNTED_S = 0.3  # Without a counter, the shortest loss that the host's clock can tell from jitter.
@@ -77,7 +77,7 @@ class Losses:
             if lost := int(missing[start]):
                 spare = now - (self._count + len(missing) - start) / self._rate - floor
                 if lost / self._rate > max(spare, 0) + _RESTART_S:  # More than there was time for: a restart.
-                    lost = max(1, round(max(spare, 0) * self._rate))
+                    lost = max(len(seam(self._rate)), round(max(spare, 0) * self._rate))
                 items.append(Gap(lost))
             self._count += lost + stop - start
             items.append(Block(frames.values[start:stop], now if stop == len(missing) else None))

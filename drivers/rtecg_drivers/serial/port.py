@@ -2,11 +2,13 @@
 
 import errno
 import logging
+import re
 import termios
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
+import numpy as np
 import serial
 
 from ..address import Address
@@ -21,19 +23,35 @@ from ..base import (
     numbered_channels,
     pick_channels,
 )
-from ..pace import Pace, customary
+from ..pace import ASSUMED_HZ, MEASURE_S, Pace, customary
+from . import clocked
 from .frames import Decoder, FrameDecoder, FrameFormat, Frames
 from .lines import LineDecoder
 from .losses import Losses, missing_before
-from .protocols import CYTON, DEFAULT_BAUD, PROTOCOLS, Started, chords_frame, start_chords, start_cyton
+from .protocols import (
+    CHORDS_BAUDS,
+    CYTON,
+    DEFAULT_BAUD,
+    MONTAGES,
+    PROTOCOLS,
+    Started,
+    chords_frame,
+    start_chords,
+    start_cyton,
+)
 
 _LOG = logging.getLogger(__name__)
-_READ_S = 0.04
+_READ_S, _WRITE_S = 0.04, 0.3
 _LOCK_S = 3.5  # An Arduino restarts for 2 s when its port opens.
-_MEASURE_S = 6.0  # at the most
-_ASSUMED_HZ = 500.0  # if too little comes to measure it
 _RATE_CHANGE = 0.04  # of a measured rate, from which it is measured anew
 _BAUDS = (57600, 115200, 230400, 460800, 921600, 2000000, 4000000)
+
+
+Arrival = tuple[Frames, float]
+
+
+def _span(arrivals: list[Arrival]) -> float:
+    return arrivals[-1][1] - arrivals[0][1]
 
 
 def enough_baud(frame_bytes: float, rate: float) -> int:
@@ -43,15 +61,18 @@ def enough_baud(frame_bytes: float, rate: float) -> int:
 
 class SerialSource(Source):
     def __init__(self, url: str, options: Options) -> None:
-        address = Address(url, ("protocol", "baud", "rate", "counter", "wrap", "leads"))
+        address = Address(url, ("protocol", "baud", "rate", "counter", "wrap", "leads", "montage", "speed"))
         if not address.target:
             raise SourceError("name the port, as in serial:///dev/ttyUSB0; `rtecg devices` lists them")
         self._name, self._wanted = address.target, options.channels
         self._protocol = address.choice("protocol", "binary" if options.frame else "csv", PROTOCOLS)
-        for key, owner in (("counter", "csv"), ("wrap", "csv"), ("leads", "binary")):
+        for key, owner in (("counter", "csv"), ("wrap", "csv"), ("leads", "binary"), ("montage", "cyton")):
             if key in address.values and self._protocol != owner:
                 raise SourceError(f"{key}= in the serial:// address is only for protocol={owner}; leave it out")
         self._baud = address.integer("baud", DEFAULT_BAUD[self._protocol], 50, 20_000_000)
+        self._bauds = (self._baud,) if "baud" in address.values else CHORDS_BAUDS
+        self._speed = address.speed
+        self._montage = address.choice("montage", MONTAGES[0], MONTAGES)
         self._rate = options.rate or address.number("rate", 0, 0, 1e6)
         self._counter = address.integer("counter", 0, 0, 64) if "counter" in address.values else None
         self._wrap = address.integer("wrap", 0, 0, 2**32) or None
@@ -64,42 +85,37 @@ class SerialSource(Source):
     def open(self) -> StreamInfo:
         self._port = port = self._connect()
         with self._guard():
-            if self._protocol in ("cyton", "chords"):
-                started = start_cyton(port) if self._protocol == "cyton" else start_chords(port)
-            else:
-                started = Started((self._form,) if self._protocol == "binary" else (), None)
+            started = self._start(port)
             self._stop = started.stop
             decoders: list[Decoder] = [FrameDecoder(form) for form in started.forms]
-            self._decoder, frames = self._lock(port, decoders or [LineDecoder(self._counter, self._wrap)])
-            stated, arrivals = self._rate or started.rate, [(frames, time.monotonic())]
+            leads = max([1, *(int(re.sub(r"\D", "", name)[:2] or 1) for name in self._wanted)])
+            self._decoder, frames = self._lock(port, decoders or [LineDecoder(self._counter, self._wrap, leads)])
+            arrivals = [(frames, time.monotonic())]
+            self._clock = self._find_clock(port, arrivals) if self._protocol == "csv" and not self._counter else None
+            stated = self._rate or started.rate or (self._clock.rate if self._clock else None)
             rate = stated or self._measure(port, arrivals)
         self._measured = None if stated else (rate, Pace(rate))
-        if 10 * self._decoder.frame_bytes * rate > self._baud and not self._warned:
-            self._warned = True
-            _LOG.warning(
-                "%d baud cannot carry %.0f bytes at %g Hz, unless %s is a native USB port; set %d on box and address",
-                *(self._baud, self._decoder.frame_bytes, rate, self._name),
-                enough_baud(self._decoder.frame_bytes, rate),
-            )
-        names = numbered_channels(self._decoder.channels)
+        self._check_baud(port.baudrate, rate)
+        names = numbered_channels(self._decoder.channels - bool(self._clock and self._clock.removes_a_column))
         self._picked = pick_channels(names, self._wanted)
-        self._losses = Losses(rate)
-        self._count = 0
+        self._losses, self._count = Losses(rate), 0
         self._first = [item for arrival in arrivals for item in self._items(*arrival)]
         units = tuple(form.unit for form in started.forms[:1]) * len(self._picked)
-        return StreamInfo(rate, tuple(names[i] for i in self._picked), units)
+        return StreamInfo(rate, tuple(names[i] for i in self._picked), units, speed=self._speed)
 
     def read(self, timeout: float) -> Sequence[Block | Gap]:
         if self._first or not self._port:
             first, self._first = self._first, []
             return first
         with self._guard():
-            frames = self._decoder.feed(self._port.read(1 << 16))
+            arrival = self._arrival(self._port)
         if isinstance(self._decoder, LineDecoder) and self._decoder.changed:
             raise SourceUnavailable(f"{self._name} now sends another number of columns")
+        if self._measured and isinstance(self._decoder, LineDecoder) and self._decoder.leads_off:
+            self._measured = self._measured[0], Pace(self._measured[0])  # Text may come at another pace than samples.
         if self._measured and (now := self._measured[1].rate) and abs(now / self._measured[0] - 1) > _RATE_CHANGE:
             raise SourceUnavailable(f"{self._name} now sends at another rate")
-        return self._items(frames, time.monotonic())
+        return self._items(*arrival)
 
     def close(self) -> None:
         port, self._port = self._port, None
@@ -109,28 +125,58 @@ class SerialSource(Source):
             with suppress(OSError, termios.error):
                 port.close()
 
+    def _start(self, port: serial.Serial) -> Started:
+        if self._protocol == "cyton":
+            return start_cyton(port, self._montage)
+        if self._protocol == "chords":
+            return start_chords(port, self._bauds)
+        return Started((self._form,) if self._protocol == "binary" else (), None)
+
+    def _arrival(self, port: serial.Serial) -> Arrival:
+        return self._decoder.feed(port.read(1 << 16)), time.monotonic()
+
     def _items(self, frames: Frames, now: float) -> list[Block | Gap]:
+        frames = self._clock.counted(frames) if self._clock else frames
         items = self._losses.feed(frames._replace(values=frames.values[:, self._picked]), now)
         self._count += sum(map(len, items))
         if self._measured and items:
             self._measured[1].observe(self._count, now)
         return items
 
-    def _measure(self, port: serial.Serial, arrivals: list[tuple[Frames, float]]) -> float:
-        """Most sketches pace themselves with `delay()`, at any rate. What comes meanwhile is added to `arrivals`."""
-        pace, count, counter = Pace(_ASSUMED_HZ), 0, None
-        while pace.rate is None and arrivals[-1][1] < arrivals[0][1] + _MEASURE_S:
-            frames, now = arrivals[-1]
+    def _find_clock(self, port: serial.Serial, arrivals: list[Arrival]) -> clocked.Clocked | None:
+        """What comes meanwhile is added to `arrivals`, as it is by `_measure`."""
+        while sum(len(frames.values) for frames, _ in arrivals) < clocked.ROWS and _span(arrivals) < _LOCK_S:
+            arrivals.append(self._arrival(port))
+        values, counters, wraps = zip(*(frames for frames, _ in arrivals), strict=True)
+        return clocked.find_clock(Frames(np.concatenate(values), np.concatenate(counters), wraps[-1]))
+
+    def _measure(self, port: serial.Serial, arrivals: list[Arrival]) -> float:
+        """Most sketches pace themselves with `delay()`, at any rate."""
+        pace, count, counter = Pace(ASSUMED_HZ), 0, None
+        for frames, now in arrivals:
             if len(frames.values):
                 count += len(frames.values) + int(missing_before(frames, counter).sum())
                 counter = int(frames.counters[-1])
                 pace.observe(count, now)
-            arrivals.append((self._decoder.feed(port.read(1 << 16)), time.monotonic()))
-        return customary(pace.rate) if pace.rate else _ASSUMED_HZ
+            if now == arrivals[-1][1] and pace.rate is None and _span(arrivals) < MEASURE_S:
+                arrivals.append(self._arrival(port))
+        return customary(pace.rate) if pace.rate else ASSUMED_HZ
+
+    def _check_baud(self, baud: int, rate: float) -> None:
+        if 10 * self._decoder.frame_bytes * rate > baud and not self._warned:
+            self._warned = True
+            _LOG.warning(
+                "%d baud cannot carry %.0f bytes at %g Hz, unless %s is a native USB port; set %d on box and address",
+                *(baud, self._decoder.frame_bytes, rate, self._name),
+                enough_baud(self._decoder.frame_bytes, rate),
+            )
 
     def _connect(self) -> serial.Serial:
+        patience = None if self._name.lower().startswith("rfc2217:") else _WRITE_S  # That kind of port takes none.
         try:
-            return serial.serial_for_url(self._name, self._baud, timeout=_READ_S, write_timeout=0.3, exclusive=True)
+            return serial.serial_for_url(
+                self._name, self._baud, timeout=_READ_S, write_timeout=patience, exclusive=True
+            )
         except ValueError as error:
             raise SourceError(f"cannot open {self._name}: {error}; check the address and its baud=") from None
         except (OSError, termios.error) as error:

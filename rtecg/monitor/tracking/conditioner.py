@@ -15,6 +15,7 @@ from ..method import Window
 from ..ring import Ring
 
 _MIRROR_S = 0.3
+_SPIKES_FROM_HZ = 120  # At lower rates an R wave is a single sample too.
 
 
 class Conditioner:
@@ -43,7 +44,8 @@ class Conditioner:
             low, high = math.floor(self.end * step) - reach, math.ceil(stop * step) + reach
             part = bridge(window.samples[max(low - origin, 0) : high - origin])
             leads = np.array(part.T, order="C")
-            condition.remove_spikes(leads, self._rate)
+            if self._rate > _SPIKES_FROM_HZ:
+                condition.remove_spikes(leads, self._rate)
             if low < origin or high > window.end:
                 leads = _continued(leads, max(origin - low, 0), max(high - window.end, 0), self._rate)
             rows = condition.resample(leads, self._table, self.end * step - low, step, stop - self.end)

@@ -46,13 +46,12 @@ class Evidence:
 
     def __init__(self, scene: Scene, cuts: Sequence[Floats], shares: Floats) -> None:
         """`cuts` are the source's mean beats, and `shares` how often each comes."""
-        side_by_side = beamformer.qrs_band(np.hstack([scene.own(cut) for cut in cuts]))[shapes.QRS]
-        beats = side_by_side.reshape(len(side_by_side), len(cuts), -1) * np.sqrt(shares)[:, None]
+        beats = scene.in_band(cuts) * np.sqrt(shares)[:, None, None]
         steering = beamformer.steer(scene.band, beats.reshape(-1, len(scene.usable)))
         self._views, self._band = scene.recorded @ steering, scene.band @ steering
         self.qrs, self.beating = _answers(self._views)
         """Log odds for each frame."""
-        usual = beats[:, shares.argmax()] @ steering[:, 0]
+        usual = beats[shares.argmax()] @ steering[:, 0]
         self.trace = self._band[:, 0] / (usual[np.abs(usual).argmax()] or 1.0)
         """The best view, in which the usual beat peaks at 1."""
 

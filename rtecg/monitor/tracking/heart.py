@@ -6,6 +6,7 @@ import numpy as np
 
 from rtecg.dsp import shapes
 from rtecg.dsp.condition import RATE
+from rtecg.dsp.contact import CONTACT_S, contact
 from rtecg.dsp.kernel import Floats
 
 from .detection import Detection, Outlook, detect
@@ -33,6 +34,7 @@ class Heart:
         self.beats: Floats = np.empty(0)
         """The times of those that were taken lately, and of the likely ones after them."""
         self._taken: deque[float] = deque(maxlen=_KEPT_BEATS)
+        self._matched: deque[tuple[int, Template | None]] = deque(maxlen=_KEPT_INTERVALS)  # rows of the stream
         self._intervals: deque[float] = deque(maxlen=_KEPT_INTERVALS)
 
     @property
@@ -65,11 +67,25 @@ class Heart:
         if len(events) >= FEWEST:
             self.odds = updated(self.odds, heart_odds(scene, events))
 
+    def contact(self, scene: Scene, outlook: Outlook) -> Floats | None:
+        """For each usable lead. None without two recent beats of an established shape."""
+        ahead = [(scene.origin + beat.row, beat.template) for beat in outlook.beats if beat.time > self._last]
+        since = scene.origin + len(scene.raw) - CONTACT_S * RATE
+        beats = [
+            (row, shape) for row, shape in [*self._matched, *ahead] if shape and shape.count >= FEWEST and row > since
+        ]
+        if len(beats) < 2:
+            return None
+        cuts = shapes.cuts(scene.band, np.array([row for row, _ in beats]) - scene.origin, shapes.LEFT, shapes.RIGHT)
+        templates = scene.in_band([shape.cut for _, shape in beats])
+        return contact(cuts, templates, min(shape.averaged for _, shape in beats))
+
     def take(self, beat: Detection, scene: Scene, whole: bool) -> None:
         """Learn from a beat that is emitted. `whole`: no beat was missed before it."""
         if whole and beat.time - self._last < _LONGEST_INTERVAL_S:
             self._intervals.append(beat.time - self._last)
         self._taken.append(beat.time)
+        self._matched.append((scene.origin + beat.row, beat.template))
         if beat.chance < _SURE_CHANCE:
             return
         self.bank.age()

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtecg.dsp.condition import RATE
+from rtecg.dsp.contact import AMPLITUDE_S
 from rtecg.dsp.network import ROWS_PER_FRAME
 from rtecg.dsp.tones import without_tones
 
@@ -48,12 +49,15 @@ class TrackingMethod:
 
         values, start = (outlook.network.trace, scene.origin) if outlook else (proposals.trace, origin)
         finding, reason = self._reporter.report(sources, outlook, scene, window, now)
+        seen = finding.state != "no_heartbeat" and finding.quality > 0
         return replace(
             finding,
             trace=Trace(values, start / RATE, RATE),
             component=proposals.component,
             d_h=proposals.d_h,
             alt_skew=proposals.alt_skew,
+            contact=sources.heart.contact(scene, outlook) if sources.heart and outlook and seen else None,
+            amplitude=np.ptp(rows[-AMPLITUDE_S * RATE :], axis=0)[usable],
             grounds=self._grounds(reason, outlook, scene),
         )
 

@@ -1,5 +1,6 @@
 """One hop's signal with its noise made white, in which templates are looked for."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -56,6 +57,11 @@ class Scene:
     def inside(self, centres: Ints) -> Ints:
         """Those whose QRS complex lies wholly in the scene."""
         return centres[(centres >= BEFORE) & (centres < len(self.raw) - RIGHT)]
+
+    def in_band(self, cuts: Sequence[Floats]) -> Floats:
+        """Their QRS complexes as `band` would hold them, shaped (cuts, rows, leads)."""
+        side_by_side = beamformer.qrs_band(np.hstack([self.own(cut) for cut in cuts]))[QRS]
+        return side_by_side.reshape(len(side_by_side), len(cuts), -1).transpose(1, 0, 2)
 
     def height(self, cut: Floats) -> float:
         """Of its QRS complex, over all leads."""

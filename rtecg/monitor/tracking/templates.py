@@ -54,6 +54,11 @@ class Template:
     use: float = 1.0
     _weight: Floats | None = field(default=None, repr=False)
 
+    @property
+    def averaged(self) -> float:
+        """How many beats it is the mean of, in effect."""
+        return min(self.count, 1 / (1 - _MEMORY))
+
     def add(self, cut: Floats, usable: Ints) -> None:
         """Each lead counts as far as it was quiet."""
         weight = _together(_lead_weights(cut, self.cut))

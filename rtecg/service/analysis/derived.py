@@ -1,10 +1,11 @@
 """Alarms and HRV, worked out from the very messages that subscribers get."""
 
 import logging
+from collections import defaultdict
 from dataclasses import asdict
 from typing import Any
 
-from rtecg.monitor.alarms import Alarms
+from rtecg.monitor.alarms import Alarms, LeadWatch
 from rtecg.monitor.hrv import Variability
 
 from ..delivery.payloads import AlarmPayload, BeatPayload, HeartRatePayload, HrvPayload, Payload, SignalPayload
@@ -22,6 +23,7 @@ class Derived:
         self._variability = Variability(self._window_s)
         self._rate: HeartRatePayload | None = None
         self._readings = 0
+        self._leads: defaultdict[str, LeadWatch] = defaultdict(LeadWatch)
 
     def follow(self, payload: Payload) -> list[Payload]:
         """A heart rate and the `signal` after it make one reading."""
@@ -41,7 +43,9 @@ class Derived:
         if not self._readings:  # It replaces whatever an earlier run left retained.
             made.append(AlarmPayload(**head, alarm=None, active=False, active_alarms=[], bpm=None, leads=[]))
         self._readings += 1
-        off = [lead.name for lead in signal.leads if lead.state not in ("ok", "duplicate")]
+        off = [
+            lead.name for lead in signal.leads if self._leads[lead.name].is_off(rate.state, lead.state, lead.contact)
+        ]
         for change in self._alarms.update(rate.state, rate.bpm, off):
             _LOG.debug("%s: %s is %s", self._device, change.alarm, "raised" if change.active else "cleared")
             made.append(AlarmPayload(**head, **asdict(change), active_alarms=self._alarms.active, bpm=rate.bpm))

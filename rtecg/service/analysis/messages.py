@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Mapping
+from itertools import zip_longest
 from typing import Any, Protocol
 
 from rtecg.monitor.choices import LeadState
@@ -88,17 +89,17 @@ class Messages:
     def _heart_rate(self, moment: Moment, event: HeartRate, rate_holds: bool) -> HeartRatePayload:
         head = moment.head(self._run)
         if not rate_holds and event.state != "no_data":
-            measuring = self._timeline.measured_rate is None or event.state == "warming_up"
+            measuring = event.state == "warming_up" or (self._timeline.measured_rate is None and event.state == "ok")
             return HeartRatePayload(**head, bpm=None, quality=0, state="warming_up" if measuring else "poor_signal")
         return HeartRatePayload(**head, bpm=_rounded(event.bpm, 1), quality=round(event.quality, 3), state=event.state)
 
     def _signal(self, moment: Moment, signal: Signal) -> SignalPayload:
         before, self._cpu = self._cpu, time.thread_time()
-        names, spool = self._info.channels if self._info else (), self._outbox.spool
+        spool = self._outbox.spool
         troubles = {name: text for name, part in self._parts.items() if part is not None and (text := part.problem)}
         return SignalPayload(
             **moment.head(self._run),
-            leads=[Lead(name=name, state=state) for name, state in zip(names, signal.leads, strict=True)],
+            leads=_leads(self._info, signal) if self._info else [],
             samples_lost=self._timeline.lost,
             hops_skipped=self._skipped_before + self._skipped,
             component=signal.component,
@@ -116,6 +117,8 @@ class Messages:
 
     def _check_rate(self) -> bool:
         """Whether the sampling rate is known to be about right. What is wrong with it goes into `problems`."""
+        if self._info and self._info.speed != 1:  # An emulator's pace says nothing of its rate.
+            return True
         measured = self._timeline.measured_rate
         error = abs(measured / self._info.rate - 1) if measured and self._info else 0.0
         if error <= _RATE_NOTED or not self._info:
@@ -130,6 +133,25 @@ class Messages:
             _LOG.warning("%s: %s", self._device, problem)
         self.problems["rate"] = problem
         return error <= _RATE_WRONG
+
+
+def _leads(info: StreamInfo, signal: Signal) -> list[Lead]:
+    columns = zip_longest(info.channels, signal.leads, signal.contact, signal.amplitude, signal.mains, info.units)
+    return [
+        Lead(
+            name=name,
+            state=state,
+            contact=_rounded(contact, 2),
+            amplitude=_level(size),
+            mains=_level(mains),
+            unit=unit or "",
+        )
+        for name, state, contact, size, mains, unit in columns
+    ]
+
+
+def _level(value: float | None) -> float | None:
+    return None if value is None else float(f"{value:.3g}")
 
 
 def _rounded(value: float | None, digits: int) -> float | None:

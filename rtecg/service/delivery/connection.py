@@ -4,10 +4,8 @@ import ssl
 import uuid
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from pathlib import Path
 
-from pydantic import SecretStr
-
+from ..login import secret, tls_context
 from ..settings import Settings
 from .link import Link, LinkError, Message, Rejected
 
@@ -32,8 +30,8 @@ class Connector:
         """Where connections go. The embedded broker has a port of its own for the daemon."""
         self._username = self.address.user or settings.username
         self._password = secret(settings.password, settings.password_file, "password_file")
-        self._tls = _tls_context(settings) if self.address.tls else None
-        if self._password and not self._username:
+        self._tls = tls_context(settings) if self.address.tls else None
+        if self._password and not self._username and not settings.reads("mqtt://", "mqtts://"):
             raise ValueError("a password is set without a user; use --broker mqtt://USER@host:port")
 
     @asynccontextmanager
@@ -78,28 +76,3 @@ class Connector:
             return Refused(f"{broker} refused our client certificate, or wants one; check --cert-file and --key-file")
         hint = "; check that it runs there" + (" with TLS" if self._tls else ", and whether it needs mqtts://")
         return Unreachable(f"cannot reach {broker} ({text}){hint}")
-
-
-def secret(value: SecretStr | None, file: Path | None, key: str) -> str | None:
-    """From its file, if one is named."""
-    if file is None:
-        return value.get_secret_value() if value else None
-    try:
-        return file.read_text("utf-8-sig").rstrip("\r\n")
-    except (OSError, UnicodeError) as error:
-        reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
-        raise ValueError(f"cannot read {key} {file}: {reason}; check the file") from None
-
-
-def _tls_context(settings: Settings) -> ssl.SSLContext:
-    what = f"ca_file {settings.ca_file}"
-    try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
-        if settings.cert_file:
-            what = f"cert_file {settings.cert_file} with its key"
-            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
-    except OSError as error:
-        raise ValueError(f"cannot load {what}: {error.strerror}; give a readable, unencrypted PEM file") from None
-    if not settings.tls_verify:
-        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
-    return context

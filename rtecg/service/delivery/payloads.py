@@ -50,6 +50,12 @@ class BeatPayload(Payload):
 class Lead(Strict):
     name: str
     state: LeadState
+    contact: float | None = Field(
+        default=None, ge=0, le=1, description="How clearly it carries this heart. Null while there is none."
+    )
+    amplitude: float | None = Field(default=None, description="Peak to peak over 2 s, from 1 to 40 Hz.")
+    mains: float | None = Field(default=None, description="The amplitude at 50 or 60 Hz.")
+    unit: str = Field(default="", description="Of amplitude and mains; empty if the source states none.")
 
 
 class SignalPayload(Payload):

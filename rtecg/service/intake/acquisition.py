@@ -9,6 +9,7 @@ from dataclasses import replace
 from rtecg.monitor.choices import check_format
 from rtecg_drivers import Block, Gap, Source, SourceUnavailable, StreamInfo
 
+from ..settings import DeviceSettings
 from .inbox import Inbox, Lost, Opened
 from .timeline import host_time
 
@@ -19,12 +20,20 @@ _LONGEST_READ_S = 1.0  # A read that took longer says nothing of the device: thi
 _RETRY_S = 0.5
 
 
-def acquire(name: str, source: Source, inbox: Inbox, stop: threading.Event) -> None:
+def named(info: StreamInfo, settings: DeviceSettings) -> StreamInfo:
+    """With the user's names for its first leads."""
+    names = settings.lead_names
+    if len(names) > len(info.channels):
+        raise ValueError(f"lead_names has {len(names)} names, and the source {len(info.channels)} leads; correct it")
+    return replace(info, channels=(*names, *info.channels[len(names) :]))
+
+
+def acquire(settings: DeviceSettings, source: Source, inbox: Inbox, stop: threading.Event) -> None:
     """Run until `stop` or the source's end. Raises what cannot be cured by trying again."""
-    worked, problem = False, None
+    name, worked, problem = settings.device, False, None
     while not stop.is_set():
         try:
-            info = source.open()
+            info = named(source.open(), settings)
             check_format(info.rate, len(info.channels))
             silent_s, announced = 0.0, False
             while not stop.is_set():

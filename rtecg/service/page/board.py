@@ -15,7 +15,7 @@ class Board:
         self._lock = threading.Lock()
         self._latest: dict[str, tuple[float, Payload]] = {}
         self._trend: deque[tuple[float, float | None]] = deque(maxlen=600)
-        self._beats: deque[float] = deque(maxlen=64)
+        self._beats: deque[float] = deque(maxlen=128)
         self._waves: dict[str, deque[WaveformPayload]] = {}
         self.beat_count = 0
 
@@ -23,7 +23,9 @@ class Board:
         with self._lock:
             for payload in payloads:
                 if isinstance(payload, WaveformPayload):
-                    self._waves.setdefault(payload.kind, deque(maxlen=12)).append(payload)
+                    self._waves.setdefault(payload.kind, deque(maxlen=6 if payload.kind == "cleaned" else 22)).append(
+                        payload
+                    )
                 elif isinstance(payload, BeatPayload):
                     self._beats.append(payload.time_s)
                     self.beat_count += 1
@@ -31,6 +33,8 @@ class Board:
                     self._latest[payload.topic] = time.monotonic(), payload
                     if isinstance(payload, HeartRatePayload):
                         self._trend.append((payload.time_s, payload.bpm))
+                    if self._trend and self._trend[-1][1] is None:  # HRV from before a loss of the rate is stale.
+                        self._latest.pop("hrv", None)
 
     def latest(self, topic: str, fresh_s: float = STALE_S) -> Any:
         """None once it is stale."""
@@ -42,6 +46,15 @@ class Board:
     def alarms(self) -> list[str]:
         last = self.latest("alarm", float("inf"))
         return list(last.active_alarms) if isinstance(last, AlarmPayload) else []
+
+    def summary(self) -> dict[str, Any]:
+        """For the overview of all devices."""
+        rate, signal = self.latest("heart_rate"), self.latest("signal")
+        return {
+            "heart_rate": rate and rate.model_dump(mode="json"),
+            "alarms": self.alarms,
+            "problems": signal.problems if signal else {},
+        }
 
     def snapshot(self) -> dict[str, Any]:
         ages = {"heart_rate": STALE_S, "signal": STALE_S, "hrv": 15, "rhythm": 8}

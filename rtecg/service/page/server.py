@@ -12,8 +12,8 @@ from urllib.parse import quote, unquote, urlsplit
 from aiohttp import web
 
 from ..delivery.broker import EmbeddedBroker
-from ..delivery.connection import secret
 from ..device import Device
+from ..login import secret
 from ..settings import Settings, parse_page
 from .metrics import Metrics
 
@@ -21,6 +21,7 @@ _LOG = logging.getLogger(__name__)
 _FILES = {
     "/": ("index.html", "text/html"),
     "/page.js": ("page.js", "text/javascript"),
+    "/plots.js": ("plots.js", "text/javascript"),
     "/page.css": ("page.css", "text/css"),
 }
 _HEADERS = {
@@ -97,9 +98,15 @@ def _application(guard: _Guard, devices: Sequence[Device], broker: EmbeddedBroke
         return web.Response(text=(files(__package__) / "static" / name).read_text("utf-8"), content_type=kind)
 
     async def state(request: web.Request) -> web.Response:
-        device = next((each for each in devices if each.name == request.query.get("device")), devices[0])
+        device = next((each for each in devices if each.name == request.query.get("device")), None)
+        if device is None and request.query.get("device"):
+            raise web.HTTPNotFound(text="There is no such device.\n")
+        device = device or devices[0]
         head = {"devices": [each.name for each in devices], "device": device.name, "broker": device.outbox.connected}
         return web.json_response(head | device.board.snapshot())
+
+    async def overview(_: web.Request) -> web.Response:
+        return web.json_response([{"device": each.name, **each.board.summary()} for each in devices])
 
     async def health(_: web.Request) -> web.Response:
         unwell = sum(device.failed or not device.healthy for device in devices)
@@ -115,7 +122,13 @@ def _application(guard: _Guard, devices: Sequence[Device], broker: EmbeddedBroke
         )
 
     application = web.Application(middlewares=[guarded], client_max_size=1024)
-    routes = {**dict.fromkeys(_FILES, static), "/state.json": state, "/healthz": health, "/metrics": metrics}
+    routes = {
+        **dict.fromkeys(_FILES, static),
+        "/state.json": state,
+        "/overview.json": overview,
+        "/healthz": health,
+        "/metrics": metrics,
+    }
     application.add_routes([web.get(path, handler) for path, handler in routes.items()])
     return application
 

@@ -12,12 +12,11 @@ import numpy as np
 
 from rtecg_drivers import Block, Gap, StreamInfo
 from rtecg_drivers.base import Samples
-from rtecg_drivers.files.recorded import PARTS, Note, read_note
+from rtecg_drivers.files.note import PARTS, Note, read_note
+from rtecg_drivers.recording import LONG_GAP_S
 
 from ..settings import DeviceSettings
 from .part import Part
-
-_LONG_GAP_S = 60
 
 
 class Folder:
@@ -42,7 +41,7 @@ class Folder:
     def write(self, info: StreamInfo, item: Block | Gap, first: int, unix: float) -> None:
         """`first` counts the samples of the stream before the item, and `unix` is the time of its first."""
         self._rate = info.rate
-        if first != self._count or (isinstance(item, Gap) and item.count > _LONG_GAP_S * info.rate):
+        if first != self._count or (isinstance(item, Gap) and item.count > LONG_GAP_S * info.rate):
             self._end_part()
             self._count = first
             if isinstance(item, Gap):

@@ -10,7 +10,7 @@ from rtecg.dsp.kernel import Ints
 from rtecg.export import Annotations
 from rtecg_drivers import StreamInfo
 from rtecg_drivers.base import Samples
-from rtecg_drivers.files.recorded import Note
+from rtecg_drivers.files.note import Note
 
 _MISSING, _LARGEST = -(2**31), 2**31 - 1
 

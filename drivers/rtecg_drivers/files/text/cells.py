@@ -6,11 +6,17 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from ...lines import split_clock, without_labels
+
 COMMENT = re.compile(r"\s*(%|//|#(?!N/A|[A-Z/0]+!))")  # but not a spreadsheet's error
 MISSING = {"", "nan", "na", "n/a", "#n/a", "#value!", "#div/0!", "#ref!", "#num!", "null", "none", "-", "--", "?", "."}
 _CLOCK = re.compile(r"(?<![\d:+])(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)(?!\d)\s*([ap]m)?", re.IGNORECASE)
 _DATE_THEN_CLOCK = re.compile(r"(\d+[-/.]\d+[-/.]\d+) +(?=\d\d?:\d\d)")
 _GROUPING = str.maketrans({"\N{MINUS SIGN}": "-", **dict.fromkeys(" '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}")})
+_UNIT = r"[muµμn]?(?:V|s|sec)"
+_WITH_UNIT = re.compile(rf"(.*\d)\s?({_UNIT})")
+_SPACE_BEFORE_UNIT = re.compile(rf"(?<=\d) (?={_UNIT}\b)")
+_PREFIXES = {"m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
 
 
 @dataclass(frozen=True)
@@ -18,27 +24,43 @@ class Dialect:
     delimiter: str | None
     """None for runs of spaces."""
     decimal: str = "."
+    arduino: bool = False
+    """Its lines carry labels, or the clock of the IDE's serial monitor."""
 
     def split(self, line: str) -> list[str]:
+        clock = None
+        if self.arduino:
+            clock, line = split_clock(line)
+            line = without_labels(line)
         if self.delimiter is None and '"' not in line:
-            cells = _DATE_THEN_CLOCK.sub(r"\1T", line).split()
+            cells = _SPACE_BEFORE_UNIT.sub("", _DATE_THEN_CLOCK.sub(r"\1T", line)).split()
         elif '"' in line:
             cells = next(csv.reader([line.strip(" ")], delimiter=self.delimiter or " ", skipinitialspace=True))
         else:
             cells = line.split(self.delimiter)
-        return [cell.strip().strip("'") for cell in cells]
+        return [*filter(None, [clock]), *(cell.strip().strip("'") for cell in cells)]
 
-    def number(self, cell: str) -> float | None:
-        """NaN for a cell that is empty or says so, and None for one that is no number."""
+    def number(self, cell: str, unit: str = "") -> float | None:
+        """NaN for a cell that is empty or says so, and None for one that is no number.
+
+        A cell that names its own unit is brought to `unit`, if that is given.
+        """
         if cell.casefold() in MISSING:
             return math.nan
+        cell, own = split_unit(cell)
         grouping = "." if self.decimal == "," else ","
         if grouping in cell and re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{grouping}\d{{3}})+(\{self.decimal}\d*)?", cell):
             cell = cell.replace(grouping, "")
         try:
-            return float(unicodedata.normalize("NFKC", cell).translate(_GROUPING).replace(self.decimal, "."))
+            value = float(unicodedata.normalize("NFKC", cell).translate(_GROUPING).replace(self.decimal, "."))
         except ValueError:
             return None
+        return value * _PREFIXES.get(own[0], 1) / _PREFIXES.get(unit[0], 1) if own and unit and own != unit else value
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    found = _WITH_UNIT.fullmatch(cell) if cell[-1:].isalpha() else None
+    return (found[1], found[2]) if found else (cell, "")
 
 
 def clock_seconds(cell: str) -> float | None:

@@ -3,12 +3,20 @@
 import codecs
 import gzip
 import io
+import logging
+import re
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from ...base import SourceError
+from ...lines import split_clock
 
+_LOG = logging.getLogger(__name__)
 MAX_LINE = 1 << 16
+_QUIET_S = 2.0  # of reading, between reports of progress
+_EXPANSION, _EXPANDED = 300, 1 << 24  # No signal packs this well for this long.
+_ENOUGH, _MOST_FIRST = 2000, 500_000  # lines with digits, and lines in all
 _PIECE = 1 << 18
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,7 +36,7 @@ def _encoding(path: Path, start: bytes) -> str:
     if b"\0" in start[:4096].rstrip(b"\0") or start.startswith(b"PK\3\4"):
         raise SourceError(
             f"{path} is not text, nor named as a format that rtecg reads; "
-            "use WFDB (with its .hea), EDF, BDF, XDF, .mat, .npy, .npz or CSV"
+            "docs/files.md lists those, among them WFDB (with its .hea), EDF and CSV"
         )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
@@ -37,28 +45,39 @@ def _encoding(path: Path, start: bytes) -> str:
     return "utf-8-sig"
 
 
-def batches(path: Path) -> Iterator[tuple[list[str], bool]]:
+def batches(path: Path, report: bool = False) -> Iterator[tuple[list[str], bool]]:
     """Lines, a quarter of a megabyte at a time; and whether they are a last line that has no ending."""
     with path.open("rb") as raw:
         binary = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
         encoding = _encoding(path, binary.read(MAX_LINE))
         binary.seek(0)
-        rest = ""
+        rest, size, reported = "", 0, time.monotonic()
         with io.TextIOWrapper(binary, encoding, "replace") as text:
             while piece := text.read(_PIECE):
+                size += len(piece)
+                if size > max(_EXPANDED, _EXPANSION * raw.tell()):
+                    raise SourceError(f"{path} unpacks to over {_EXPANSION} times its size, so it holds no signal")
+                if report and time.monotonic() - reported > _QUIET_S:
+                    _LOG.info("looking through %s: %.0f%%", path, 100 * raw.tell() / path.stat().st_size)
+                    reported = time.monotonic()
                 *lines, rest = (rest + piece.replace("\0", "")).split("\n")
                 if max(map(len, [rest, *lines])) > MAX_LINE:
                     raise SourceError(
-                        f"{path} has a line of over {MAX_LINE} characters; save one sample a row, one lead a column"
+                        f"{path} has a line of over {MAX_LINE} characters, as if its samples ran along a row; "
+                        "save one sample a row, one lead a column"
                     )
                 yield lines, False
         yield [rest], True
 
 
 def first_lines(path: Path) -> list[str]:
+    """Up to where there are enough numbers, since the leads may have been off at first."""
     found: list[str] = []
+    numeric = 0
     for lines, _ in batches(path):
-        found += lines
-        if len(found) >= 2000:
-            break
-    return found[:3000]
+        for line in lines:
+            found.append(line)
+            numeric += bool(re.search(r"\d", split_clock(line)[1]))
+            if numeric >= _ENOUGH or len(found) >= _MOST_FIRST:
+                return found
+    return found

@@ -9,23 +9,25 @@ from pathlib import Path
 import numpy as np
 
 from ...base import Samples, SourceError
+from ...lines import is_words
 from ..common import parsing
 from .cells import COMMENT, clock_seconds
 from .layout import Layout
 from .lines import batches
 
 _DAY_S = 86400
+_FAULTS = 50  # in a batch of lines, and a fifth of them, show that the file has changed its form
 
 
-def read_rows(path: Path, layout: Layout, columns: list[int]) -> Iterator[Samples]:
-    """A row of bare separators is a missing sample, unless a column times the rows or nothing follows it."""
+def read_rows(path: Path, layout: Layout, columns: list[int], report: bool) -> Iterator[Samples]:
+    """Missing samples with nothing after them are left out."""
     skip, number, waiting = layout.skip, 0, 0
     clocks = {j: math.nan for j, i in enumerate(columns) if i in layout.clocks}
     with parsing(path, "text"):
-        for lines, unended in batches(path):
+        for lines, unended in batches(path, report):
             number += len(lines)
             lines, skip = lines[skip:], max(skip - len(lines), 0)
-            if unended and lines and len(layout.dialect.split(lines[0].rstrip(", ;\t"))) < len(layout.names):
+            if unended and lines and len(layout.dialect.split(lines[0].rstrip(", ;\t"))) < layout.usual_width:
                 break  # a cut last row
             rows = _regular(lines, layout, columns)
             rows = _irregular(path, lines, layout, columns, number - len(lines)) if rows is None else rows
@@ -43,7 +45,7 @@ def read_rows(path: Path, layout: Layout, columns: list[int]) -> Iterator[Sample
 
 def _regular(lines: list[str], layout: Layout, columns: list[int]) -> Samples | None:
     delimiter = layout.dialect.delimiter
-    if not lines or set(columns) & set(layout.words) or (delimiter is None and layout.clocks):
+    if not lines or layout.dialect.arduino or set(columns) & set(layout.words) or (delimiter is None and layout.clocks):
         return None
     text = "\n".join(lines)
     cells = len(text.split()) if delimiter is None else text.count(delimiter) + len(lines)
@@ -70,42 +72,35 @@ def _sure_clock(cell: str) -> float:
     return seconds
 
 
-def _clock(cell: str) -> float:
-    seconds = clock_seconds(cell)
-    return math.nan if seconds is None else seconds
-
-
 def _irregular(path: Path, lines: list[str], layout: Layout, columns: list[int], before: int) -> Samples:
+    """A line of text, or one that cannot be read, is a missing sample. Cells beyond the columns are left out."""
     dialect, width = layout.dialect, len(layout.names)
     rows, faults = [], []
     for number, line in enumerate(lines, before + 1):
-        if not line.strip(" \x1a") or COMMENT.match(line):
+        if not line.strip(" \x1a") or COMMENT.match(line) or line in layout.preamble:
             continue
         cells = dialect.split(line)
-        if cells and cells[0].isalpha() and dialect.number(cells[0]) is None and 0 not in layout.words:
-            faults.append((number, line))  # a total, or a repeated heading
-            continue
-        shifted = any(cells[width:]) or (dialect.delimiter is None and len(cells) < width)
+        short = dialect.delimiter is None and len(cells) < layout.usual_width
         cells += [""] * (width - len(cells))
-        values = [
-            math.nan if i in layout.words else _clock(cells[i]) if i in layout.clocks else dialect.number(cells[i])
-            for i in columns
-        ]
-        unread = None in values or shifted
-        if unread:
-            faults.append((number, line))
-            read = [dialect.number(cell) for cell in cells]
-            if 2 * read.count(None) >= sum(map(bool, cells)) + len(layout.clocks + layout.words) + (width > 1):
-                continue  # a remark, a footer or a repeated heading
-            if read[0] is None and not layout.clocks + layout.words and shifted:
-                continue
-        rows.append([math.nan if value is None or shifted else value for value in values])
-    if len(faults) > max(50, len(lines) // 5):
+        values = [_value(layout, cells[i], i) for i in columns]
+        if _value(layout, cells[0], 0) is None:  # such as `!`, a total, or a heading
+            faults += [] if is_words(line) else [(number, line)]
+            values = [None] * len(columns)
+        elif short:
+            values = [value if i in layout.clocks else None for i, value in zip(columns, values, strict=True)]
+        rows.append([math.nan if value is None else value for value in values])
+    if len(faults) > max(_FAULTS, len(lines) // 5):
         number, line = next((one for one, after in pairwise(faults) if after[0] == one[0] + 1), faults[0])
         raise SourceError(
             f"{path} changes its form at line {number} ({line[:60]!r}); split the file there, or remove those lines"
         )
     return np.array(rows).reshape(len(rows), len(columns))
+
+
+def _value(layout: Layout, cell: str, column: int) -> float | None:
+    if column in layout.words or not cell:
+        return math.nan
+    return clock_seconds(cell) if column in layout.clocks else layout.dialect.number(cell, layout.units[column])
 
 
 def _past_midnight(seconds: Samples, last: float) -> float:
@@ -114,6 +109,6 @@ def _past_midnight(seconds: Samples, last: float) -> float:
     if not len(known):
         return last
     steps = np.diff(seconds[known], prepend=seconds[known[0]] if math.isnan(last) else last % _DAY_S)
-    days = np.cumsum(steps < -_DAY_S / 2) + (0 if math.isnan(last) else last // _DAY_S)
+    days = np.cumsum(steps < -_DAY_S / 2) - np.cumsum(steps > _DAY_S / 2) + (0 if math.isnan(last) else last // _DAY_S)
     seconds[known] += _DAY_S * days * (seconds[known] < _DAY_S)
     return float(seconds[known[-1]])

@@ -1,19 +1,29 @@
-"use strict";
-// Polls the daemon and draws what it says. Text from outside only ever goes into textContent.
+// Polls the daemon and shows what it says. Text from outside only ever goes into textContent.
+import { drawTrace, drawTrend, size } from "./plots.js";
 
 const STALE_MS = 3000;
 const STATES = {
   ok: "Good signal", warming_up: "Warming up", poor_signal: "Poor signal", no_heartbeat: "No heartbeat", no_data: "No data",
 };
+const REASONS = {
+  warming_up: "The first rate takes a few seconds.",
+  poor_signal: "Too many beats are in doubt. Check the leads' contact, and keep still.",
+  no_heartbeat: "No heart shows in the leads. Is anyone there, and do the electrodes touch?",
+  no_data: "No samples come from the device.",
+};
 const ALARMS = {
   low_rate: "Low heart rate", high_rate: "High heart rate", no_heartbeat: "No heartbeat, or nobody there",
   signal_lost: "Signal lost", lead_off: "Lead off",
 };
-const CONTACT = { ok: "in contact", flat: "flat", railed: "railed", duplicate: "duplicate", non_finite: "no values" };
+const FAULTS = { flat: "flat", railed: "railed", duplicate: "duplicate", non_finite: "no values" };
+const [LIFTED, GOOD_CONTACT] = [0.2, 0.6];
 const byId = (id) => document.getElementById(id);
+const wanted = new URLSearchParams(location.search).get("device");
 
-let data = null;
+let data = null; // of one device
+let cards = null; // of all
 let heard = -Infinity;
+let unknown = false;
 let advanced = 0; // when the newest heart rate was first seen
 
 function element(tag, className, ...children) {
@@ -22,94 +32,116 @@ function element(tag, className, ...children) {
   return made;
 }
 
-function list(id, texts) {
-  const parent = byId(id);
+function list(parent, texts) {
   if (parent.textContent !== texts.join("")) parent.replaceChildren(...texts.map((text) => element("li", "", text)));
+}
+
+function addressOf(device) {
+  return `./?${new URLSearchParams({ device })}`;
 }
 
 async function poll() {
   try {
     const asked = performance.now();
-    const query = new URLSearchParams({ device: byId("device").value });
-    const reply = await fetch(`state.json?${query}`, { signal: AbortSignal.timeout(STALE_MS) });
+    const path = cards ? "overview.json" : `state.json?${new URLSearchParams({ device: wanted ?? "" })}`;
+    const reply = await fetch(path, { signal: AbortSignal.timeout(STALE_MS) });
+    unknown = reply.status === 404;
     const fresh = await reply.json();
-    if (fresh.heart_rate?.time_s !== data?.heart_rate?.time_s) advanced = asked;
-    [data, heard] = [fresh, asked];
+    if (cards || (wanted === null && fresh.devices.length > 1)) {
+      cards = cards ? fresh : [];
+    } else {
+      if (fresh.heart_rate?.time_s !== data?.heart_rate?.time_s) advanced = asked;
+      data = fresh;
+    }
+    heard = asked;
   } catch {
     // `show` finds that what it has is old.
   }
   show();
-  setTimeout(poll, 400);
+  setTimeout(poll, cards?.length === 0 ? 0 : 400);
 }
 
 function current() {
   return performance.now() - Math.min(heard, advanced) < STALE_MS ? data.heart_rate : null;
 }
 
-function show() {
-  const rate = current();
+// The number, the state, and why there is no number.
+function reading(rate, problems, leads = []) {
   const reachable = performance.now() - heard < STALE_MS;
+  if (!rate) return ["--", unknown ? "No such device" : reachable ? "Stale: no new reading" : "Stale: rtecg does not answer", ""];
+  if (rate.bpm !== null) return [Math.round(rate.bpm), STATES.ok, ""];
+  const allOff = rate.state === "poor_signal" && leads.length && leads.every((lead) => lead.state !== "ok");
+  return ["--", STATES[rate.state], problems.source ?? problems.rate ?? (allOff ? "All leads are off." : REASONS[rate.state])];
+}
+
+function show() {
+  byId("overview").hidden = !cards;
+  byId("one").hidden = !!cards;
+  if (cards) showOverview();
+  else showDevice();
+}
+
+function showOverview() {
+  const parent = byId("overview");
+  if (parent.children.length !== cards.length) {
+    const parts = () => [...["name", "bpm", "state", "reason"].map((name) => element("div", name)), element("ul", "")];
+    parent.replaceChildren(...cards.map(({ device }) => Object.assign(element("a", "", ...parts()), { href: addressOf(device) })));
+  }
+  cards.forEach((card, i) => {
+    const rate = performance.now() - heard < STALE_MS ? card.heart_rate : null;
+    const link = parent.children[i];
+    link.className = `card ${rate?.state ?? "stale"}`;
+    [card.device, ...reading(rate, card.problems)].forEach((text, part) => { link.children[part].textContent = text; });
+    list(link.lastChild, card.alarms.map((name) => ALARMS[name]));
+  });
+}
+
+function showDevice() {
+  const rate = current();
+  const problems = data?.signal?.problems ?? {};
+  const texts = reading(rate, problems, data?.signal?.leads);
   document.body.className = rate ? rate.state : "stale";
-  byId("bpm").textContent = rate?.bpm == null ? "--" : Math.round(rate.bpm);
-  byId("state").textContent = rate ? STATES[rate.state] : reachable ? "Stale: no new reading" : "Stale: rtecg does not answer";
-  byId("link").textContent = reachable && !data.broker ? "Broker away" : "";
-  byId("details").textContent = [
-    rate && `Quality ${rate.quality.toFixed(2)}`,
-    rate && data.hrv?.rmssd_ms != null && `RMSSD ${Math.round(data.hrv.rmssd_ms)} ms`,
-    rate && data.rhythm && `Rhythm (experimental): ${data.rhythm.rhythm}`,
+  ["bpm", "state", "reason"].forEach((id, i) => { byId(id).textContent = texts[i]; });
+  byId("link").textContent = performance.now() - heard < STALE_MS && !data.broker ? "Broker away" : "";
+  byId("details").textContent = rate?.state !== "ok" ? "" : [
+    `Quality ${rate.quality.toFixed(2)}`,
+    data.hrv?.rmssd_ms != null && `RMSSD ${Math.round(data.hrv.rmssd_ms)} ms`,
+    data.rhythm && `Rhythm (experimental): ${data.rhythm.rhythm}`,
   ].filter(Boolean).join(" \u00b7 ");
+  byId("all").hidden = !(unknown || data?.devices.length > 1);
   if (!data) return;
-  const select = byId("device");
-  if (!select.length) select.append(...data.devices.map((name) => new Option(name, name)));
-  list("alarms", data.alarms.map((name) => ALARMS[name]));
-  list("problems", Object.values(data.signal?.problems ?? {}));
+  byId("device").textContent = data.device;
+  list(byId("alarms"), data.alarms.map((name) => ALARMS[name]));
+  list(byId("problems"), Object.values(problems).filter((text) => text !== texts[2]));
   byId("choice").hidden = !data.waves.cleaned;
   if (data.signal) showLeads(data.signal.leads);
-  drawTrend();
+  drawTrend(byId("trend"), data.trend);
 }
 
 function showLeads(leads) {
   const rows = byId("leads");
   if (rows.children.length !== leads.length) {
-    const row = () => element("div", "", element("div", "", element("div", "name"), element("div", "contact")), element("canvas", ""));
+    const gauge = () => element("div", "gauge", element("div", "bar", element("div", "")), element("div", ""));
+    const row = () => element("div", "lead", element("div", "", element("div", "name"), gauge(), gauge(), gauge()), element("canvas", ""));
     rows.replaceChildren(...leads.map(row));
   }
   leads.forEach((lead, i) => {
-    const row = rows.children[i];
-    row.className = lead.state === "ok" ? "lead" : "lead off";
-    row.querySelector(".name").textContent = lead.name;
-    row.querySelector(".contact").textContent = CONTACT[lead.state];
+    const [name, contact, amplitude, mains] = rows.children[i].firstChild.children;
+    const largest = Math.max(...leads.filter(({ unit }) => unit === lead.unit).flatMap((each) => [each.amplitude, each.mains]));
+    const grade = lead.contact === null ? "" : lead.contact > GOOD_CONTACT ? "good" : lead.contact < LIFTED ? "bad" : "fair";
+    name.textContent = lead.name;
+    if (lead.state !== "ok") showGauge(contact, 0, FAULTS[lead.state], "bad");
+    else showGauge(contact, lead.contact, `contact ${lead.contact?.toFixed(2) ?? "--"}`, grade);
+    for (const [gauge, word, value] of [[amplitude, "size", lead.amplitude], [mains, "mains", lead.mains]]) {
+      showGauge(gauge, value / largest, `${word} ${value === null ? "--" : size(value, lead.unit)}`, "");
+    }
   });
 }
 
-// Draws [time, value] points between two times. A null value, or a jump in time, lifts the pen.
-function plot(canvas, points, [from, to], { colour, longestStep, range }) {
-  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
-  [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
-  const pen = canvas.getContext("2d");
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  const values = points.filter(([time, value]) => time >= from && value !== null).map(([, value]) => value);
-  const [low, high] = range ?? [Math.min(...values), Math.max(...values)];
-  const x = (time) => ((time - from) / (to - from)) * width;
-  const y = (value) => height * (0.92 - 0.8 * (high > low ? (value - low) / (high - low) : 0.5));
-  let last = -Infinity;
-  pen.beginPath();
-  for (const [time, value] of points) {
-    if (value !== null) pen[Math.abs(time - last) > longestStep ? "moveTo" : "lineTo"](x(time), y(value));
-    last = value === null ? -Infinity : time;
-  }
-  Object.assign(pen, { strokeStyle: colour, lineWidth: 1.4, lineJoin: "round" }).stroke();
-  return { pen, x, y };
-}
-
-function drawTrend() {
-  const rates = data.trend.map(([, bpm]) => bpm).filter((bpm) => bpm !== null);
-  const end = data.trend.at(-1)?.[0] ?? 0;
-  const range = [Math.floor(Math.min(70, ...rates) / 10 - 0.5) * 10, Math.ceil(Math.max(70, ...rates) / 10 + 0.5) * 10];
-  const start = Math.min(Math.max(data.trend[0]?.[0] ?? 0, end - 600), end - 60);
-  const { pen, y } = plot(byId("trend"), data.trend, [start, end], { colour: "#4ade9b", longestStep: 2.5, range });
-  Object.assign(pen, { fillStyle: "#94a3b3", font: "12px system-ui" });
-  for (const bpm of range) pen.fillText(bpm, 0, y(bpm) + 4);
+function showGauge(gauge, share, text, grade) {
+  gauge.className = `gauge ${grade}`;
+  gauge.firstChild.firstChild.style.width = `${100 * (share || 0)}%`;
+  gauge.lastChild.textContent = text;
 }
 
 function points(kind, channel) {
@@ -117,23 +149,21 @@ function points(kind, channel) {
     (piece.samples[channel] ?? []).map((value, i) => [piece.time_s + i / piece.rate_hz, value]));
 }
 
+// All traces share one span of time and one width, so that a beat's line runs through them all.
 function drawWaves() {
   requestAnimationFrame(() => setTimeout(drawWaves, 50));
   if (!data || !current()) return;
-  const seconds = byId("component").clientWidth < 600 ? 5 : 9;
-  const end = current().time_s - 1.5 + Math.min((performance.now() - advanced) / 1000, 1.2);
-  const style = { colour: "#7cc4ff", longestStep: 0.1 };
-  const { pen, x } = plot(byId("component"), points("component", 0), [end - seconds, end], style);
-  pen.fillStyle = "#ff7a85";
-  for (const time of data.beats) pen.fill(new Path2D(`M${x(time) - 5} 0 h10 l-5 9 z`));
   const kind = data.waves.cleaned && byId("cleaned").checked ? "cleaned" : "leads";
-  const until = kind === "cleaned" ? points(kind, 0).at(-1)[0] : end;
+  const now = current().time_s - 1.5 + Math.min((performance.now() - advanced) / 1000, 1.2);
+  const end = kind === "cleaned" ? points(kind, 0).at(-1)[0] : now;
+  const span = [end - (byId("component").clientWidth < 600 ? 4 : 9), end];
+  drawTrace(byId("component"), points("component", 0), span, data.beats, "#7cc4ff", null);
   byId("leads").querySelectorAll("canvas").forEach((canvas, i) => {
-    plot(canvas, points(kind, i), [until - seconds, until], { ...style, colour: "#b9c6d3" });
+    drawTrace(canvas, points(kind, i), span, data.beats, "#b9c6d3", data.signal?.leads[i]?.unit ?? "");
   });
 }
 
-history.replaceState(null, "", location.pathname); // The token has moved to a cookie.
+history.replaceState(null, "", wanted === null ? location.pathname : addressOf(wanted)); // The token has moved to a cookie.
 setInterval(show, 500);
 poll();
 drawWaves();

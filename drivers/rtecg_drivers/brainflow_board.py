@@ -1,0 +1,111 @@
+"""The `brainflow://` source: any board that BrainFlow knows. BrainFlow is an optional extra."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from .address import Address
+from .base import (
+    Block,
+    Gap,
+    Options,
+    Source,
+    SourceError,
+    SourceUnavailable,
+    StreamInfo,
+    numbered_channels,
+    pick_channels,
+)
+from .stamps import StampGaps
+
+_TEXTS = ("serial_port", "mac_address", "ip_address", "serial_number", "other_info", "file")
+_NUMBERS = ("ip_port", "ip_protocol", "timeout")
+_POLL_S = 0.04
+_IDLE_S = 1.0
+_BUFFER_S = 60
+
+
+class BrainFlowSource(Source):
+    def __init__(self, url: str, options: Options) -> None:
+        address = Address(url, (*_TEXTS, *_NUMBERS, "master_board", "config"))
+        try:
+            from brainflow import board_shim
+
+            board_shim.BoardShim.disable_board_logger()
+        except (ImportError, OSError) as error:
+            raise SourceError(
+                f"brainflow:// needs BrainFlow ({error}); install it with `pip install '.[brainflow]'` in rtecg's folder"
+            ) from None
+        self._library, self._config = board_shim, address.values.get("config")
+        self._parameters = board_shim.BrainFlowInputParams()
+        for key in address.values.keys() & {*_TEXTS, *_NUMBERS}:
+            setattr(
+                self._parameters, key, address.integer(key, 0, 0, 65535) if key in _NUMBERS else address.values[key]
+            )
+        self._id = self._board(address.target)
+        self._parameters.master_board = self._board(address.values.get("master_board", "NO_BOARD"))
+        played = "master_board" in address.values
+        description: dict[str, Any] = {}
+        with suppress(board_shim.BrainFlowError):
+            description = board_shim.BoardShim.get_board_descr(self._parameters.master_board if played else self._id)
+        rows = next(filter(None, (description.get(f"{kind}_channels") for kind in ("ecg", "emg", "eeg"))), None)
+        if not rows:
+            raise SourceError(
+                f"BrainFlow's board {address.target!r} has no channel for a lead; "
+                "a playback or streaming board needs master_board= in the address"
+            )
+        names = numbered_channels(len(rows))
+        picked = pick_channels(names, options.channels)
+        self._rows, self._stamps = [rows[i] for i in picked], description["timestamp_channel"]
+        rate = options.rate or float(description["sampling_rate"])
+        self._info = StreamInfo(rate, tuple(names[i] for i in picked), ("uV",) * len(picked))
+        self._shim: Any = None
+
+    def open(self) -> StreamInfo:
+        self._shim = self._library.BoardShim(self._id, self._parameters)
+        with self._guard():
+            self._shim.prepare_session()
+            if self._config:
+                self._shim.config_board(self._config)
+            self._shim.start_stream(round(_BUFFER_S * self._info.rate))
+        self._gaps, self._heard = StampGaps(self._info.rate), time.monotonic()
+        return self._info
+
+    def read(self, timeout: float) -> Sequence[Block | Gap]:
+        time.sleep(min(timeout, _POLL_S))
+        with self._guard():
+            data = self._shim.get_board_data()
+        now = time.monotonic()
+        self._heard = now if data.size else self._heard
+        items = self._gaps.feed(data[self._rows].T, data[self._stamps], final=now - self._heard > _IDLE_S)
+        # The stamps are Unix times, and in a playback may be old ones. Then the arrival is the better guide.
+        taken = [now - time.time() + (item.time or 0.0) if isinstance(item, Block) else now for item in items]
+        return [
+            Block(item.samples, at if now - _BUFFER_S < at < now else now) if isinstance(item, Block) else item
+            for item, at in zip(items, taken, strict=True)
+        ]
+
+    def close(self) -> None:
+        shim, self._shim = self._shim, None
+        if shim is not None:
+            with suppress(self._library.BrainFlowError):
+                shim.release_session()
+
+    def _board(self, name: str) -> int:
+        boards = self._library.BoardIds
+        spelt = name.upper().replace("-", "_")
+        for board in boards:
+            if name == str(board.value) or board.name in (spelt, f"{spelt}_BOARD"):
+                return int(board.value)
+        known = ", ".join(board.name for board in boards if board.value >= -3)
+        raise SourceError(f"BrainFlow has no board {name!r}; use brainflow://BOARD with one of: {known}")
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            yield
+        except self._library.BrainFlowError as error:
+            wrong = "INVALID_ARGUMENTS" in str(error) or "UNSUPPORTED_BOARD" in str(error)
+            remedy = "check what this board needs in the address, such as serial_port=" if wrong else "check the board"
+            raise (SourceError if wrong else SourceUnavailable)(f"BrainFlow says {error}; {remedy}") from None

@@ -1,0 +1,50 @@
+"""A recording as a thin box publishes it over MQTT."""
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from ..address import speed_option
+from ..base import Block, Options, SourceUnavailable
+from ..mqtt.client import TIMEOUT_S, Topic, close
+from ..recording import Recording
+from ..replay import Replay
+from .boxes import BinaryBox
+
+_AGAIN_EVERY = 25  # messages. After a lost acknowledgement, a real box sends one a second time.
+
+
+def play_on_mqtt(
+    recording: Recording, options: Options, url: str, box: BinaryBox | None, announce: Callable[[str], None]
+) -> None:
+    """Until the recording ends, as JSON or as the frames of `box`. It cannot know whether anyone reads it."""
+    topic = Topic(url, options)
+    client = topic.connect()
+    client.loop_start()
+    leads = f"&leads={box.channels}" if box else ""
+    announce(f"{url}?rate={recording.info.rate:.9g}{leads}{speed_option(options.speed)}")
+    replay, count, sent = Replay(recording, speed=options.speed, loop=options.loop), 0, 0
+    replay.open()
+    try:
+        with suppress(EOFError):
+            while True:
+                for item in replay.read(0.1):
+                    if isinstance(item, Block):
+                        sent += 1
+                        payload = box.encode(item.samples, count) if box else _json(item, count)
+                        for _ in range(1 + (sent % _AGAIN_EVERY == 0)):
+                            client.publish(topic.name, payload, 1).wait_for_publish(TIMEOUT_S)
+                    count += len(item)
+    except RuntimeError:
+        raise SourceUnavailable(f"lost {topic.broker}") from None
+    finally:
+        client.disconnect()
+        client.loop_stop()
+        close(client)
+
+
+def _json(block: Block, first: int) -> bytes:
+    samples = np.where(np.isfinite(block.samples), block.samples, np.array(None)).tolist()
+    return json.dumps({"first": first, "samples": samples}, separators=(",", ":")).encode()

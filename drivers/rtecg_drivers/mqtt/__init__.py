@@ -1,0 +1,1 @@
+"""Samples that a thin box publishes to a broker."""

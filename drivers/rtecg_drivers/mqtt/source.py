@@ -1,0 +1,98 @@
+"""The `mqtt://` and `mqtts://` source."""
+
+import logging
+import math
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import paho.mqtt.client as paho
+
+from ..base import Block, Gap, Options, Source, SourceUnavailable, StreamInfo, numbered_channels, pick_channels
+from ..pace import ASSUMED_HZ, MEASURE_S, Pace, customary
+from ..serial.frames import FrameFormat
+from .client import MAX_BYTES, Topic, close
+from .messages import Malformed, Messages
+
+_LOG = logging.getLogger(__name__)
+_FIRST_S = 30.0  # Its box may start at any time, and the first samples should not fall between two attempts.
+_STEP_S = 0.05
+_CHANGED = 20  # malformed messages in a row, after which the format is learnt anew
+_WARN_EVERY_S = 60.0
+
+
+class MqttSource(Source):
+    def __init__(self, url: str, options: Options) -> None:
+        self._topic, self._wanted = Topic(url, options), options.channels
+        address, form = self._topic.address, FrameFormat.model_validate(options.frame or {})
+        self._rate = options.rate or address.number("rate", 0, 0, 1e6) or None
+        self._form = form.model_copy(update={"channels": address.integer("leads", form.channels, 1, 64)})
+        self._speed = address.speed
+        self._client: paho.Client | None = None
+        self._warned = -math.inf
+
+    def open(self) -> StreamInfo:
+        self._messages, self._malformed = Messages(self._form, self._rate), 0
+        self._items: list[Block | Gap] = []
+        self._client = client = self._topic.connect()
+        client.on_message = lambda _client, _data, message: self._receive(message)
+        client.on_subscribe = lambda _client, _data, _packet, reasons, _more: self._subscribed(reasons)
+        client.subscribe(self._topic.name, 1)
+        deadline = time.monotonic() + _FIRST_S
+        while not self._items:
+            if time.monotonic() > deadline:
+                raise SourceUnavailable(f"no samples come on {self._topic.name}; check the box, the topic and the ACL")
+            self._wait(_STEP_S)
+        rate = self._rate or self._measure()
+        names = numbered_channels(self._messages.channels)
+        self._picked = pick_channels(names, self._wanted)
+        units = (self._form.unit,) * len(self._picked) * self._messages.binary
+        return StreamInfo(rate, tuple(names[i] for i in self._picked), units, speed=self._speed)
+
+    def read(self, timeout: float) -> Sequence[Block | Gap]:
+        if not self._items:
+            self._wait(timeout)
+        if self._malformed >= _CHANGED:
+            raise SourceUnavailable(f"the messages on {self._topic.name} have changed their form")
+        items, self._items = self._items, []
+        return [Block(item.samples[:, self._picked], item.time) if isinstance(item, Block) else item for item in items]
+
+    def close(self) -> None:
+        client, self._client = self._client, None
+        if client:
+            close(client)
+
+    def _wait(self, timeout: float) -> None:
+        if not self._client or self._client.loop(timeout):
+            raise SourceUnavailable(f"lost {self._topic.broker}, from which the samples come")
+
+    def _measure(self) -> float:
+        pace, count, seen, deadline = Pace(ASSUMED_HZ), 0, 0, time.monotonic() + MEASURE_S
+        while pace.rate is None and time.monotonic() < deadline:
+            for item in self._items[seen:]:
+                count += len(item)
+                if isinstance(item, Block) and item.time is not None:
+                    pace.observe(count, item.time)
+            seen = len(self._items)
+            self._wait(_STEP_S)
+        rate = customary(pace.rate) if pace.rate else ASSUMED_HZ
+        self._messages.use_rate(rate)
+        return rate
+
+    def _subscribed(self, reasons: list[Any]) -> None:
+        if reasons[0].is_failure:
+            raise SourceUnavailable(f"{self._topic.broker} denied {self._topic.name} ({reasons[0]}); check its ACL")
+
+    def _receive(self, message: paho.MQTTMessage) -> None:
+        if message.retain:  # It is of unknown age.
+            return
+        try:
+            if len(message.payload) > MAX_BYTES:
+                raise Malformed(f"it is over {MAX_BYTES} bytes long")
+            self._items += self._messages.take(message.payload, time.monotonic())
+            self._malformed = 0
+        except Malformed as error:
+            self._malformed += 1
+            if time.monotonic() - self._warned > _WARN_EVERY_S:
+                self._warned = time.monotonic()
+                _LOG.warning("a message on %s is left out: %s", self._topic.name, error)

@@ -1,0 +1,43 @@
+"""What someone who fits electrodes needs to know of each lead: its contact, its amplitude and its mains level."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .kernel import Floats
+
+CONTACT_S = 3.5
+"""Contact is judged by the beats of so many seconds, so that it falls within 5 s of an electrode's lifting."""
+AMPLITUDE_S = 2
+"""It holds a beat at 30 bpm."""
+_MAINS_HZ = (50, 60)
+_TINY = 1e-300
+
+
+def contact(beats: Floats, templates: Floats, averaged: float) -> Floats:
+    """For each lead, the share of its power around the beats that their templates explain.
+
+    Both are shaped (beats, rows, leads). A template that is the mean of only `averaged` beats explains a part of the
+    noise in each, which is taken off.
+    """
+    fit, power, energy = (
+        np.einsum("btc,btc->c", *pair) for pair in ((beats, templates), (beats,) * 2, (templates,) * 2)
+    )
+    explained = np.maximum(fit, 0) ** 2 / (power * energy + _TINY)
+    return np.asarray(np.clip((averaged * explained - 1) / (averaged - 1), 0, 1))
+
+
+def mains_level(second: Floats, rate: float) -> Floats:
+    """The amplitude of the larger of 50 and 60 Hz. NaN with missing samples, or at a rate too low to show them."""
+    waves = _mains_waves(len(second), rate)
+    if not len(waves):
+        return np.full(second.shape[1], np.nan)
+    parts = (waves @ (second - second[0])).reshape(2, -1, second.shape[1])
+    return np.asarray(np.hypot(*parts).max(axis=0))
+
+
+@lru_cache(maxsize=16)
+def _mains_waves(rows: int, rate: float) -> Floats:
+    phase = 2 * np.pi / rate * np.outer([hertz for hertz in _MAINS_HZ if hertz + 2 < rate / 2], np.arange(rows))
+    taper = np.hanning(rows)
+    return np.asarray(np.vstack([np.sin(phase), np.cos(phase)]) * 2 * taper / taper.sum())
