@@ -6,13 +6,34 @@ from typing import TYPE_CHECKING
 from .monitor.events import Beat, HeartRate, Signal
 
 if TYPE_CHECKING:
+    from .monitor.hrv import Hrv
     from .monitor.monitor import Monitor
-    from .offline import analyze
+    from .offline.library import Recording, measure, read
+    from .offline.result import Result
+    from .offline.streaming import analyze
 
 __version__ = "0.2.0"
-__all__ = ["Beat", "HeartRate", "Monitor", "Signal", "__version__", "analyze"]
+__all__ = [
+    "Beat",
+    "HeartRate",
+    "Hrv",
+    "Monitor",
+    "Recording",
+    "Result",
+    "Signal",
+    "__version__",
+    "analyze",
+    "measure",
+    "read",
+]
 
-_HEAVY = {"Monitor": ".monitor.monitor", "analyze": ".offline"}
+_HEAVY = {
+    "Monitor": ".monitor.monitor",
+    "Hrv": ".monitor.hrv",
+    "analyze": ".offline.streaming",
+    "Result": ".offline.result",
+}
+_HEAVY |= dict.fromkeys(("Recording", "measure", "read"), ".offline.library")
 
 if not TYPE_CHECKING:
 

@@ -3,6 +3,7 @@ import os
 # Before NumPy loads: the tests run side by side, and the command line uses one thread too.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import shutil
 from pathlib import Path
 
 import pytest
@@ -86,3 +87,20 @@ def refusal(cli):
         return err
 
     return call
+
+
+@pytest.fixture
+def browser(tmp_path):
+    from selenium import webdriver
+
+    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    require(chromium and driver, "chromium and chromedriver are not installed")
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
+    for flag in [*flags.split(), "disable-sync", "disable-dev-shm-usage", *["no-sandbox"] * (os.geteuid() == 0)]:
+        options.add_argument(f"--{flag}")
+    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+    options.add_argument(f"--user-data-dir={tmp_path / 'profile'}")
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
+        yield session

@@ -23,6 +23,7 @@ _COMMANDS = (
     "run",
     "replay",
     "analyze",
+    "study",
     "watch",
     "info",
     "devices",

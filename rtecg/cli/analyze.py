@@ -21,10 +21,10 @@ def run(arguments: Namespace) -> None:
     from tqdm import tqdm
 
     from rtecg.compiling import load_kernels
-    from rtecg.export import CSV_HEADER, beat_file, csv_row
     from rtecg.monitor.events import Beat, HeartRate
     from rtecg.monitor.monitor import Monitor
-    from rtecg.offline import events_of, open_for_analysis
+    from rtecg.offline.export import CSV_HEADER, beat_file, csv_row
+    from rtecg.offline.streaming import events_of, open_for_analysis
 
     recording = open_for_analysis(arguments.source, settings.options, settings.method_name)
     info = recording.info

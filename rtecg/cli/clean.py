@@ -26,9 +26,9 @@ def run(arguments: Namespace) -> None:
     from tqdm import tqdm
 
     from rtecg.dsp.kernel import Floats
-    from rtecg.leadfiles import write_leads
     from rtecg.monitor.monitor import Monitor
-    from rtecg.offline import cleaned, open_for_analysis, stretches
+    from rtecg.offline.leadfiles import write_leads
+    from rtecg.offline.streaming import cleaned, open_for_analysis, stretches
 
     recording = open_for_analysis(arguments.source, settings.options, settings.method_name)
     info, leads = recording.info, len(recording.info.channels)

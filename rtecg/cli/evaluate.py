@@ -22,7 +22,7 @@ def configure(parser: ArgumentParser) -> None:
             command.add_argument("paths", nargs="+", type=Path, metavar="FOLDER", help="or single WFDB records")
             command.add_argument("--records", metavar="PATTERNS", help="only these names, such as 'seat*,1??'")
             command.add_argument("--download", metavar="DATABASE", help="first fetch it from PhysioNet into FOLDER")
-            command.add_argument("--jobs", type=flags.positive, metavar="N", help="processes (default: all cores)")
+            flags.add_workers(command)
             command.add_argument("--seed", type=flags.natural, default=0)
         return command
 
@@ -35,7 +35,7 @@ def configure(parser: ArgumentParser) -> None:
     hearts = kind("hearts", "How well a heart is told from everything else, on every data set that is known by name.")
     hearts.add_argument("data", type=Path, metavar="DATA", help="the folder above mitdb, exercise and the others")
     hearts.add_argument("--no-peers", action="store_true", help="leave the other detectors out")
-    hearts.add_argument("--jobs", type=flags.positive, metavar="N", help="processes (default: all cores)")
+    flags.add_workers(hearts)
     kind("parts", "Stream ACC of the tracking method with each of its parts left out in turn.", data=True)
     speed = kind("speed", "CPU time and memory of a hop and of the decoders, beside a baseline.")
     speed.add_argument("--hops", type=flags.positive, default=60, metavar="N", help="hops a trial (default: 60)")
@@ -44,6 +44,9 @@ def configure(parser: ArgumentParser) -> None:
         "rhythm", "The rhythm classes on the mitdb and vfdb folders, with patients apart and shared.", data=True
     )
     rhythm.add_argument("--sinus", nargs="+", type=Path, metavar="PATH", help="records on which to count false alarms")
+    study = kind("study", "A study's time on one core and on two, and a worker's memory on a long recording.")
+    study.add_argument("--recordings", type=flags.natural, default=24, metavar="N", help="0 skips them (default: 24)")
+    study.add_argument("--hours", type=float, default=24, help="of the long one; 0 skips it (default: 24)")
     daemon = kind("daemon", "Memory over a long run, and many devices in real time, through the embedded broker.")
     daemon.add_argument("--hours", type=float, default=24, help="of signal at full speed; 0 skips it (default: 24)")
     daemon.add_argument("--devices", type=flags.natural, default=50, metavar="N", help="0 skips them (default: 50)")
@@ -69,31 +72,35 @@ def _measure(arguments: Namespace) -> "Report":
         from rtecg.evaluation import load
 
         return load.evaluate(arguments.hours, arguments.devices, arguments.seconds)
+    if arguments.kind == "study":
+        from rtecg.evaluation import studies
+
+        return studies.evaluate(arguments.recordings, arguments.hours)
     if arguments.kind == "hearts":
         from rtecg.evaluation import hearts
 
-        return hearts.evaluate(arguments.data, not arguments.no_peers, arguments.jobs)
+        return hearts.evaluate(arguments.data, not arguments.no_peers, arguments.workers)
     if arguments.download:
         records.download(arguments.download, arguments.paths[0])
     headers = records.find_records(arguments.paths, arguments.records)
     if arguments.kind == "paper":
         from rtecg.evaluation import windows
 
-        return windows.evaluate(headers, arguments.seed, arguments.segments, arguments.jobs, arguments.plots)
+        return windows.evaluate(headers, arguments.seed, arguments.segments, arguments.workers, arguments.plots)
     if arguments.kind == "parts":
         from rtecg.evaluation import parts
 
-        return parts.evaluate(headers, arguments.jobs)
+        return parts.evaluate(headers, arguments.workers)
     if arguments.kind == "clean":
         from rtecg.evaluation import cleanliness
 
-        return cleanliness.evaluate(headers, arguments.jobs)
+        return cleanliness.evaluate(headers, arguments.workers)
     if arguments.kind == "rhythm":
         from rtecg.evaluation import rhythms
 
         sinus = records.find_records(arguments.sinus) if arguments.sinus else []
-        return rhythms.evaluate(headers, sinus, arguments.seed, arguments.jobs)
+        return rhythms.evaluate(headers, sinus, arguments.seed, arguments.workers)
     from rtecg.evaluation import stream
 
     settings = flags.settings_from(arguments)
-    return stream.evaluate(headers, settings.method, settings.selector, not arguments.no_peers, arguments.jobs)
+    return stream.evaluate(headers, settings.method, settings.selector, not arguments.no_peers, arguments.workers)

@@ -42,6 +42,12 @@ def add_input(parser: ArgumentParser) -> None:
     parser.add_argument("--stream", metavar="NAME", help="the stream or variable, in a file that holds several")
 
 
+def add_workers(parser: ArgumentParser) -> None:
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--jobs", dest="workers", type=positive, metavar="N", help="processes (default: all cores)")
+    group.add_argument("--scheduler", dest="workers", metavar="ADDRESS", help="of a Dask cluster to run on instead")
+
+
 def add_method(parser: ArgumentParser) -> None:
     parser.add_argument("--method", choices=METHODS, help=f"how beats are found (default: {DEFAULT_METHOD})")
     parser.add_argument("--selector", choices=SELECTOR_NAMES, help="picks the component; implies --method paper")

@@ -37,7 +37,7 @@ def _train(arguments: Namespace) -> None:
     from rtecg.evaluation.corpus import gather
     from rtecg.evaluation.records import find_records
     from rtecg.evaluation.report import Report
-    from rtecg.export import replacing
+    from rtecg.offline.export import replacing
     from rtecg.rhythm.storage import save
 
     classifier = arguments.classifier or ("vote" if arguments.features == "shape" else "nearest")
@@ -55,7 +55,7 @@ def _train(arguments: Namespace) -> None:
 def _classify(arguments: Namespace) -> None:
     settings = flags.settings_from(arguments)
     from rtecg.monitor.monitor import Monitor
-    from rtecg.offline import open_for_analysis, seconds_of, stretches
+    from rtecg.offline.streaming import open_for_analysis, seconds_of, stretches
     from rtecg.rhythm.features import SECONDS
     from rtecg.rhythm.reader import RhythmReader
     from rtecg.rhythm.storage import load

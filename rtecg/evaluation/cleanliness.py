@@ -11,7 +11,8 @@ from rtecg.dsp.convolutive import bin_correlations
 from rtecg.dsp.kernel import Floats
 from rtecg.dsp.leads import bridge
 from rtecg.monitor.monitor import Monitor
-from rtecg.offline import cleaned
+from rtecg.offline.streaming import cleaned
+from rtecg.offline.workers import Workers
 from rtecg_drivers import Block
 
 from .records import for_each, group_of, read_record
@@ -51,7 +52,7 @@ def score_record(header: Path) -> Row:
     return row | {"clean_kept": kept, "times_real_time": speed}
 
 
-def evaluate(headers: Sequence[Path], jobs: int | None) -> Report:
+def evaluate(headers: Sequence[Path], workers: Workers) -> Report:
     report, paired = Report(), [header for header in headers if twin_of(header)]
     if not paired:
         raise ValueError("no record here has a clean twin: clean-NAME beside it, or its source in ../mitdb")
@@ -60,5 +61,5 @@ def evaluate(headers: Sequence[Path], jobs: int | None) -> Report:
         "`clean_kept` is the worst correlation of a clean lead with itself, cleaned. Speed includes the beats. "
         f"{len(headers) - len(paired)} records have no clean twin."
     )
-    report.add("Artefact removal", list(for_each(score_record, paired, report, jobs).values()), note)
+    report.add("Artefact removal", list(for_each(score_record, paired, report, workers).values()), note)
     return report

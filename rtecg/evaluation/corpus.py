@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from rtecg.dsp.kernel import Floats, Ints
+from rtecg.offline.workers import Workers
 from rtecg.rhythm.features import SAMPLES, SECONDS, prepared
 from rtecg.rhythm.model import Model, describe, fit
 from rtecg.rhythm.names import CLASSES, Recipe
@@ -99,8 +100,8 @@ class Corpus:
         return describe(self.windows.reshape(-1, SAMPLES), Recipe()).reshape(len(self.windows), 2, -1)
 
 
-def gather(headers: Sequence[Path], seed: int, report: Report, jobs: int | None) -> Corpus:
-    parts = list(for_each(partial(labelled_windows, seed=seed), headers, report, jobs).values())
+def gather(headers: Sequence[Path], seed: int, report: Report, workers: Workers) -> Corpus:
+    parts = list(for_each(partial(labelled_windows, seed=seed), headers, report, workers).values())
     classes = np.concatenate([part.classes for part in parts])
     if scarce := [name for i, name in enumerate(CLASSES) if np.count_nonzero(classes == i) < 5]:
         raise ValueError(

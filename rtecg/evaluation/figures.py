@@ -11,14 +11,10 @@ from matplotlib.figure import Figure
 
 from rtecg.dsp.kernel import Floats
 from rtecg.dsp.separation import Components
+from rtecg.offline.plots import literal
 
 _TOP = 6
 _DISTANCE_EDGES = (0, 0.05, 0.1, 0.2, 0.4, 1)
-
-
-def literal(text: str) -> str:
-    """Matplotlib would read what stands between dollar signs as a formula."""
-    return text.replace("$", r"\$")
 
 
 def _boxes(axes: Axes, groups: Mapping[str, Floats], title: str) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from rtecg.dsp.kernel import Bools, Floats
 from rtecg.monitor.tracking.weights import trained_on
+from rtecg.offline.workers import Workers
 
 from . import peers
 from .emitted import Emitted, is_right, run_monitor
@@ -132,7 +133,7 @@ def run_record(header: Path, lead: int | None = None, detectors: Sequence[str] =
     return Run(header.stem, run_monitor(record, None, None), best, rhythm_spans(header, record))
 
 
-def evaluate(data: Path, with_peers: bool, jobs: int | None) -> Report:
+def evaluate(data: Path, with_peers: bool, workers: Workers) -> Report:
     report, rows, absent = Report(), [], []
     installed = [name for name, present in peers.installed().items() if present and with_peers]
     calibrations = {}
@@ -142,7 +143,7 @@ def evaluate(data: Path, with_peers: bool, jobs: int | None) -> Report:
             absent.append(trial.title)
             continue
         work = partial(run_record, lead=trial.lead, detectors=installed if trial.with_peers else ())
-        runs = for_each(work, headers, report, jobs)
+        runs = for_each(work, headers, report, workers)
         rows += _rows(trial, runs)
         if trial.calibrated:
             calibrations[trial.title] = calibration([run.ours for run in runs.values()])

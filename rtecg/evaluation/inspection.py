@@ -13,7 +13,7 @@ from rtecg.monitor.choices import WINDOW_S, settle_method
 from rtecg.monitor.events import Beat, Event, HeartRate
 from rtecg.monitor.monitor import Monitor
 from rtecg.monitor.ring import Ring
-from rtecg.offline import open_for_analysis
+from rtecg.offline.streaming import open_for_analysis
 from rtecg_drivers import Block, Options
 from rtecg_drivers.recording import Recording
 

@@ -1,5 +1,6 @@
 """`evaluate parts`: what each part of the tracking method adds. Parts are switched off from outside."""
 
+import threading
 from collections.abc import Sequence
 from pathlib import Path
 from unittest.mock import patch
@@ -8,11 +9,13 @@ import numpy as np
 
 from rtecg.dsp import sequence, shapes
 from rtecg.monitor.tracking import detection, heart, scene, sources
+from rtecg.offline.workers import Workers
 
 from .emitted import run_monitor
 from .records import by_group, for_each, read_record
 from .report import Report, Row
 
+_PATCHING = threading.Lock()  # A worker of a cluster may have several threads.
 _FLAT = 0.015 * (np.arange(401) >= 30)  # one beat a second, at any distance from 0.3 s
 
 _WITHOUT: dict[str, tuple[object, str, object]] = {
@@ -33,14 +36,14 @@ def score_record(header: Path) -> list[float]:
     if record.reference is None:
         raise ValueError("it has no beat labels in an .atr file")
     for owner, name, value in _WITHOUT.values():
-        with patch.object(owner, name, value):
+        with _PATCHING, patch.object(owner, name, value):
             scores.append(run_monitor(record, "tracking", None).counts.acc)
     return scores
 
 
-def evaluate(headers: Sequence[Path], jobs: int | None) -> Report:
+def evaluate(headers: Sequence[Path], workers: Workers) -> Report:
     report = Report()
-    groups = by_group(for_each(score_record, headers, report, jobs))
+    groups = by_group(for_each(score_record, headers, report, workers))
     rows: list[Row] = [
         {"without": part, **{name: float(np.mean([scores[i] for scores in group])) for name, group in groups.items()}}
         for i, part in enumerate(_WITHOUT)

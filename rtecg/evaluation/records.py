@@ -1,12 +1,9 @@
 """Annotated WFDB records: finding, fetching and reading them, and working through them on all cores."""
 
 import fnmatch
-import multiprocessing
-import os
 import re
 import sys
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,10 +12,10 @@ from typing import TypeVar
 import numpy as np
 import wfdb
 from numpy.typing import NDArray
-from tqdm import tqdm
 
 from rtecg.dsp.kernel import Floats
-from rtecg.offline import open_for_analysis
+from rtecg.offline.streaming import open_for_analysis
+from rtecg.offline.workers import Workers, each_result
 from rtecg_drivers import Options
 from rtecg_drivers.files.common import parsing
 
@@ -116,21 +113,16 @@ def download(database: str, folder: Path) -> None:
 
 
 def for_each(
-    work: Callable[[Path], _T], headers: Sequence[Path], report: Report, jobs: int | None = None
+    work: Callable[[Path], _T], headers: Sequence[Path], report: Report, workers: Workers = None
 ) -> dict[Path, _T]:
     """Results in the order of `headers`. A record that cannot be read goes into the report with its reason."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    results = {}
-    pool = ProcessPoolExecutor(min(jobs or cores, len(headers)), multiprocessing.get_context("spawn"))
-    try:
-        futures = {pool.submit(work, header): header for header in headers}
-        for future in tqdm(as_completed(futures), total=len(futures), unit="record", disable=None, leave=False):
-            try:
-                results[futures[future]] = future.result()
-            except (ValueError, OSError) as error:
-                report.unread[str(futures[future])] = str(error)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    results: dict[Path, _T] = {}
+    named = {header.absolute(): header for header in headers}
+    for header, result in each_result(work, list(named), workers):
+        if isinstance(result, Exception):
+            report.unread[str(named[header])] = str(result)
+        else:
+            results[named[header]] = result
     if not results:
         raise ValueError(f"no record could be scored: {next(iter(report.unread.values()))}")
     return {header: results[header] for header in headers if header in results}

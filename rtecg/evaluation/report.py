@@ -5,7 +5,8 @@ import math
 import re
 from dataclasses import dataclass, field
 
-Cell = str | int | float | None
+from rtecg.offline.tables import Cell
+
 Row = dict[str, Cell]
 
 

@@ -11,7 +11,8 @@ from tqdm import tqdm
 
 from rtecg.dsp.kernel import Floats, Ints
 from rtecg.monitor.monitor import Monitor
-from rtecg.offline import seconds_of
+from rtecg.offline.streaming import seconds_of
+from rtecg.offline.workers import Workers
 from rtecg.rhythm.features import SECONDS
 from rtecg.rhythm.model import Model, describe
 from rtecg.rhythm.names import CLASSES, TAPERS, Recipe
@@ -65,9 +66,9 @@ def false_alarms(header: Path, model: Model) -> Floats:
     )
 
 
-def evaluate(headers: Sequence[Path], sinus: Sequence[Path], seed: int, jobs: int | None) -> Report:
+def evaluate(headers: Sequence[Path], sinus: Sequence[Path], seed: int, workers: Workers) -> Report:
     report = Report()
-    corpus = gather(headers, seed, report, jobs)
+    corpus = gather(headers, seed, report, workers)
     rows = np.arange(len(corpus.classes))
     counts = ", ".join(f"{count} {name}" for name, count in zip(CLASSES, np.bincount(corpus.classes), strict=True))
     note = "Specificity and sensitivity are for normal against abnormal. A class's column is its share named rightly."
@@ -82,7 +83,7 @@ def evaluate(headers: Sequence[Path], sinus: Sequence[Path], seed: int, jobs: in
     if sinus:
         work = partial(false_alarms, model=corpus.training(rows, Recipe(), seed))
         table: list[Row] = []
-        for name, records in by_group(for_each(work, sinus, report, jobs)).items():
+        for name, records in by_group(for_each(work, sinus, report, workers)).items():
             windows, wrong, runs, unknown = np.sum(records, axis=0).tolist()
             hours = max(windows, 1) * SECONDS / 3600
             rates: Row = {"windows_per_hour": wrong / hours, "runs_per_hour": runs / hours}

@@ -9,6 +9,7 @@ import numpy as np
 
 from rtecg.dsp.kernel import Floats
 from rtecg.dsp.leads import bridge
+from rtecg.offline.workers import Workers
 
 from . import peers
 from .emitted import Emitted, is_right, run_monitor, scored
@@ -53,11 +54,11 @@ def score_record(header: Path, method: str | None, selector: str | None, rivals:
 
 
 def evaluate(
-    headers: Sequence[Path], method: str | None, selector: str | None, with_peers: bool, jobs: int | None
+    headers: Sequence[Path], method: str | None, selector: str | None, with_peers: bool, workers: Workers
 ) -> Report:
     report, present = Report(), peers.installed()
     rivals = [name for name in present if present[name] and with_peers]
-    results = for_each(partial(score_record, method=method, selector=selector, rivals=rivals), headers, report, jobs)
+    results = for_each(partial(score_record, method=method, selector=selector, rivals=rivals), headers, report, workers)
     labelled = {header: result for header, result in results.items() if result.labelled}
     groups = {name: [result.ours for result in group] for name, group in by_group(labelled).items()}
     report.add("Beats", [{"set": name, "records": len(runs), **_beats(runs)} for name, runs in groups.items()])

@@ -14,6 +14,7 @@ from rtecg.dsp.peaks import preprocess
 from rtecg.dsp.selectors import SELECTORS, is_periodic
 from rtecg.dsp.separation import Components, separate
 from rtecg.monitor.choices import WINDOW_S
+from rtecg.offline.workers import Workers
 
 from .records import Reference, by_group, for_each, group_of, read_record
 from .report import Report, Row
@@ -80,9 +81,9 @@ def _accuracies(components: Components, truth: Floats) -> Floats:
     return np.array([score(truth, components.beats(i)).acc for i in range(len(components.rows))])
 
 
-def evaluate(headers: Sequence[Path], seed: int, count: int | None, jobs: int | None, plots: Path | None) -> Report:
+def evaluate(headers: Sequence[Path], seed: int, count: int | None, workers: Workers, plots: Path | None) -> Report:
     report = Report()
-    results = for_each(partial(score_record, seed=seed, count=count), headers, report, jobs)
+    results = for_each(partial(score_record, seed=seed, count=count), headers, report, workers)
     for group, records in by_group(results).items():
         means = dict(zip(COLUMNS, np.array([record.acc.mean(axis=0) for record in records]).T, strict=True))
         rows: list[Row] = [

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rtecg.monitor.alarms import Alarms
-from rtecg.monitor.hrv import Variability
+from rtecg.monitor.hrv import Intervals, Variability
 from support.bench import Bench
 from support.signals import ecg, rhythm
 
@@ -88,11 +88,20 @@ def test_hrv_agrees_with_neurokit2_on_the_same_intervals():
     ours, peaks = measured(breathing()), np.rint(breathing() * 1000).astype(int)
     with warnings.catch_warnings(action="ignore"):
         theirs = neurokit2.hrv_time(peaks, 1000).iloc[0]
+        poincare = neurokit2.hrv_nonlinear(peaks, 1000).iloc[0]
         balance = neurokit2.hrv_frequency(peaks, 1000).HRV_LFHF[0]
     expected = theirs.HRV_MeanNN, theirs.HRV_SDNN, theirs.HRV_RMSSD, theirs.HRV_pNN50
     assert (ours.mean_rr_ms, ours.sdnn_ms, ours.rmssd_ms, ours.pnn50) == pytest.approx(expected)
+    assert (ours.sd1_ms, ours.sd2_ms) == pytest.approx((poincare.HRV_SD1, poincare.HRV_SD2))
     assert ours.lf_hf == pytest.approx(balance, rel=0.1)
     assert ours.coverage > 0.99
+
+
+@pytest.mark.parametrize("seconds", [150, 299, 3000])
+def test_the_spectrum_recovers_a_known_modulation(seconds):
+    times = breathing(seconds)
+    found = Intervals(np.column_stack([times[1:], 1e3 * np.diff(times), np.ones(len(times) - 1)])).measure(seconds)
+    assert (found.lf_ms2, found.hf_ms2) == pytest.approx((50**2 / 2, 35**2 / 2), rel=0.15)
 
 
 def test_gaps_doubtful_and_ectopic_beats_are_left_out():

@@ -14,7 +14,9 @@ def signals(samples, **options):
     return [event for event in Run(samples, **options).events if isinstance(event, Signal)]
 
 
-@pytest.mark.parametrize(("method", "bpm", "noise"), [("paper", 80, 0.2), *product(["tracking"], [45, 150], [0.002, 0.2, 5])])
+@pytest.mark.parametrize(
+    ("method", "bpm", "noise"), [("paper", 80, 0.2), *product(["tracking"], [45, 150], [0.002, 0.2, 5])]
+)
 def test_a_lifted_electrode_falls_within_5_s_and_good_ones_stay_high(method, noise, bpm):
     samples = ecg(rhythm((28, bpm)), 28, leads=3, noise=0.01)
     samples[10_000:, 1] = noise * np.random.default_rng(1).normal(size=4000)

@@ -1,34 +1,16 @@
-import os
-import shutil
 import signal
 import socket
 
 import pytest
-from selenium import webdriver
 
 from rtecg.service.page.board import Board
 from support.bench import Bench
 from support.pages import fetch, metric, page_of
-from support.programs import free_port, require, wait_until
+from support.programs import free_port, wait_until
 from support.signals import ecg, rhythm
 
 HOSTILE = '<img src=x onerror="window.ran=1">'
 TOKEN = "correct horse battery"
-
-
-@pytest.fixture
-def browser(tmp_path):
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    require(chromium and driver, "chromium and chromedriver are not installed")
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    for flag in [*flags.split(), "disable-sync", "disable-dev-shm-usage", *["no-sandbox"] * (os.geteuid() == 0)]:
-        options.add_argument(f"--{flag}")
-    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    options.add_argument(f"--user-data-dir={tmp_path / 'profile'}")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
-        yield session
 
 
 def test_the_page_shows_the_rate_keeps_text_as_text_and_goes_stale(browser, programs):

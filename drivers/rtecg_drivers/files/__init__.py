@@ -15,6 +15,8 @@ _BY_ENDING |= {".xlsx": "workbook", ".xlsm": "workbook"}
 _BY_ENDING |= dict.fromkeys((".vhdr", ".fif", ".fif.gz", ".set", ".acq"), "lab_formats") | {".xdf.gz": "xdf"}
 _BY_START = {b"MATLAB": "matlab", b"0       ": "edf", b"\xffBIOSEMI": "edf", b"XDF:": "xdf", b"\x93NUMPY": "numpy_file"}
 _BY_START |= {b"RIFF": "wav"}
+ENDINGS = (*_BY_ENDING, ".csv", ".tsv", ".txt", ".gz")
+"""By which a recording is known among other files."""
 _HEADERS = {".hea": (".dat", ".mat", ".atr", ".qrs"), ".vhdr": (".eeg", ".vmrk"), ".set": (".fdt",)}
 
 
@@ -33,14 +35,17 @@ def open_file(name: str, options: Options) -> Recording:
     return recording
 
 
+def main_file(path: Path) -> Path:
+    """The header, where a recording is named by another of its files or by their stem."""
+    if not path.is_file() and Path(f"{path}.hea").is_file():
+        return Path(f"{path}.hea")
+    headers = (path.with_suffix(header) for header, companions in _HEADERS.items() if path.suffix in companions)
+    return next((header for header in headers if header.is_file()), path)
+
+
 def _locate(name: str) -> tuple[Path, str]:
-    path = Path(name)
     try:
-        if not path.is_file() and Path(f"{name}.hea").is_file():
-            path = Path(f"{name}.hea")
-        for header, companions in _HEADERS.items():
-            if path.suffix in companions and path.with_suffix(header).is_file():
-                path = path.with_suffix(header)
+        path = main_file(Path(name))
         if path.is_dir():
             return path, "wav" if any(path.glob("*.[wW][aA][vV]")) and not any(path.glob(PARTS)) else "recorded"
         if path.exists() and not path.is_file():

@@ -89,7 +89,7 @@ class MqttSource(Source):
         try:
             if len(message.payload) > MAX_BYTES:
                 raise Malformed(f"it is over {MAX_BYTES} bytes long")
-            self._items += self._messages.take(message.payload, time.monotonic())
+            self._items += self._messages.take(bytes(message.payload), time.monotonic())
             self._malformed = 0
         except Malformed as error:
             self._malformed += 1

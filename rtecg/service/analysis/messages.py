@@ -3,7 +3,6 @@
 import logging
 import time
 from collections.abc import Mapping
-from itertools import zip_longest
 from typing import Any, Protocol
 
 from rtecg.monitor.choices import LeadState
@@ -136,17 +135,16 @@ class Messages:
 
 
 def _leads(info: StreamInfo, signal: Signal) -> list[Lead]:
-    columns = zip_longest(info.channels, signal.leads, signal.contact, signal.amplitude, signal.mains, info.units)
     return [
         Lead(
             name=name,
-            state=state,
-            contact=_rounded(contact, 2),
-            amplitude=_level(size),
-            mains=_level(mains),
-            unit=unit or "",
+            state=signal.leads[i],
+            contact=_rounded(signal.contact[i], 2) if signal.contact else None,
+            amplitude=_level(signal.amplitude[i]) if signal.amplitude else None,
+            mains=_level(signal.mains[i]) if signal.mains else None,
+            unit=info.units[i] if info.units else "",
         )
-        for name, state, contact, size, mains, unit in columns
+        for i, name in enumerate(info.channels)
     ]
 
 

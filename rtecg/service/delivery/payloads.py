@@ -106,6 +106,10 @@ class HrvPayload(Payload):
     sdnn_ms: float | None
     rmssd_ms: float | None
     pnn50: float | None = Field(description="In percent.")
+    sd1_ms: float | None = None
+    sd2_ms: float | None = None
+    lf_ms2: float | None = None
+    hf_ms2: float | None = None
     lf_hf: float | None
 
 

@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from rtecg.dsp.kernel import Floats
+from rtecg.dsp.leads import bridge
 from rtecg_drivers import StreamInfo
 from rtecg_drivers.files.common import MAX_WHOLE_BYTES
 from rtecg_drivers.files.text.sidecar import own_sidecar
 
-from .dsp.kernel import Floats
-from .dsp.leads import bridge
 from .export import replacing
+from .tables import as_text
 
 _EDF_YEARS = range(1985, 2085)
 Blocks = Iterable[tuple[int, Floats]]
@@ -65,8 +66,7 @@ def _whole(info: StreamInfo, blocks: Blocks) -> Floats:
 
 def _csv(path: Path, info: StreamInfo, blocks: Blocks) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
-        # The quote keeps a spreadsheet from running a lead's name as a formula.
-        names = [f"'{name}" if re.match(r"\s*[=+\-@]", name) else name for name in info.channels]
+        names = list(map(as_text, info.channels))
         csv.writer(file, lineterminator="\n").writerow(["time_s", *names])
         row = "%.6f" + ",%.9g" * len(names) + "\n"
         for count, block in blocks:

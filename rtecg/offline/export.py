@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .monitor.events import Beat
+from rtecg.monitor.events import Beat
 
 CSV_HEADER = "time_s,rr_ms,bpm,confidence"
 

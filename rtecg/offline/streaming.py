@@ -6,15 +6,14 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rtecg.dsp.kernel import Floats
+from rtecg.monitor.choices import DEFAULT_METHOD, check_format, check_length, settle_method
+from rtecg.monitor.cleaner import Cleaner
+from rtecg.monitor.events import Beat, Event
+from rtecg.monitor.monitor import Monitor
 from rtecg_drivers import Block, Gap, Options
 from rtecg_drivers.recording import LONG_GAP_S, Recording
 from rtecg_drivers.registry import open_recording
-
-from .dsp.kernel import Floats
-from .monitor.choices import DEFAULT_METHOD, check_format, check_length, settle_method
-from .monitor.cleaner import Cleaner
-from .monitor.events import Beat, Event
-from .monitor.monitor import Monitor
 
 _STEP = 8192  # so that events, and progress, come while a long block is worked through
 

@@ -1,0 +1,34 @@
+"""Analyse files and folders of recordings to a summary, HRV and a report for each."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from . import flags
+
+_SHORTEST_WINDOW_S = 10
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="files, and folders to look through")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="a study that is there is resumed")
+    parser.add_argument("--window", type=float, metavar="SECONDS", help="also give HRV for windows of this length")
+    parser.add_argument("--events", type=Path, metavar="CSV", help="and for its spans: file, label, start_s, end_s")
+    flags.add_workers(parser)
+    flags.add_input(parser)
+    flags.add_method(parser)
+
+
+def run(arguments: Namespace) -> None:
+    settings = flags.settings_from(arguments)
+    if arguments.window is not None and not _SHORTEST_WINDOW_S <= arguments.window < float("inf"):
+        raise ValueError(f"--window must be at least {_SHORTEST_WINDOW_S} seconds")
+    from rtecg.offline.case import Plan
+    from rtecg.offline.study import study
+
+    plan = Plan(settings.method, settings.selector, settings.rate, settings.channels, settings.stream, arguments.window)
+    rows = study(arguments.paths, arguments.out, plan, arguments.events, arguments.workers)
+    failed = sum(bool(row.get("error")) for row in rows)
+    if failed == len(rows):
+        raise ValueError(f"no recording could be analysed; {arguments.out / 'summary.csv'} has each reason")
+    print(f"{len(rows) - failed} recordings analysed, {failed} failed: {arguments.out / 'index.html'}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Whole recordings: their analysis, studies and reports, and the files that those write."""

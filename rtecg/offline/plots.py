@@ -1,0 +1,118 @@
+"""The pictures of a recording's report."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from rtecg.dsp.filters import butterworth, zero_phase
+from rtecg.monitor.hrv import HF_HZ, LF_HZ
+
+from .measuring import without_mains
+from .result import Result, Strip
+
+_WIDTH = 11
+_INK, _BEAT = "#1f5fa8", "#d1362f"
+_SHADES = {"warming_up": "#e3e7ec", "poor_signal": "#fbdc9c", "no_heartbeat": "#f3b5b0", "no_data": "#b8bec6"}
+_COLUMNS = 2000  # of a picture of contact
+_HIGHPASS_HZ = 0.5
+
+
+def literal(text: str) -> str:
+    """Matplotlib would read what stands between dollar signs as a formula."""
+    return text.replace("$", r"\$")
+
+
+def over_time(result: Result) -> Figure:
+    heights = [2.4, 0.3 + 0.22 * len(result.leads), 2.0]
+    figure = Figure((_WIDTH, sum(heights) + 1), layout="constrained")
+    rate, contact, intervals = figure.subplots(3, sharex=True, height_ratios=heights)
+    unit, name = next((u, n) for u, n in ((3600, "hours"), (60, "minutes"), (1, "seconds")) if result.seconds > 4 * u)
+    times = np.array([each.time_s for each in result.rates]) / unit
+    rate.plot(times, np.array([each.bpm for each in result.rates], dtype=float), color=_INK, linewidth=1)
+    rate.set(ylabel="heart rate, bpm", xlim=(0, result.seconds / unit))
+    _shade(rate, result, unit)
+    _contact(contact, result, times)
+    every = result._intervals(0, np.inf)
+    for chosen, colour, label in ((every.normal, _INK, "normal"), (~every.normal, _BEAT, "left out of the HRV")):
+        size = 3 if len(chosen) < _COLUMNS else 1
+        intervals.plot(every.times[chosen] / unit, every.rr[chosen], ".", color=colour, markersize=size, label=label)
+    intervals.set(ylabel="RR interval, ms", xlabel=name)
+    intervals.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize=8, frameon=False, borderaxespad=0)
+    return figure
+
+
+def _shade(axes: Axes, result: Result, unit: int) -> None:
+    edges = np.array([0, *(each.time_s for each in result.rates)]) / unit
+    states, shown = np.array([each.state for each in result.rates]), []
+    for state, colour in _SHADES.items():
+        runs = edges[np.flatnonzero(np.diff(states == state, prepend=False, append=False)).reshape(-1, 2)]
+        if len(runs):
+            spans = [(start, end - start) for start, end in runs]
+            axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color=colour, linewidth=0.3)
+            shown.append(Patch(color=colour, label=state.replace("_", " ")))
+    axes.legend(
+        handles=shown, loc="lower right", bbox_to_anchor=(1, 1), ncols=4, fontsize=8, frameon=False, borderaxespad=0
+    )
+
+
+def _contact(axes: Axes, result: Result, times: np.ndarray) -> None:
+    step = len(times) // _COLUMNS + 1
+    values = np.ma.masked_invalid(result.contact[: len(times) // step * step]).reshape(-1, step, len(result.leads))
+    edges = np.append(0, times[step - 1 :: step])
+    mesh = axes.pcolormesh(
+        edges, np.arange(len(result.leads) + 1), values.mean(axis=1).T, vmin=0, vmax=1, cmap="cividis_r"
+    )
+    axes.set_yticks(np.arange(len(result.leads)) + 0.5, [literal(name[:24]) for name in result.leads], fontsize=8)
+    axes.invert_yaxis()
+    axes.figure.colorbar(mesh, ax=axes, label="contact", aspect=3 + len(result.leads), pad=0.01, ticks=[0, 1])
+
+
+def variability(result: Result) -> Figure:
+    figure = Figure((_WIDTH, 3.6), layout="constrained")
+    poincare, spectrum = figure.subplots(1, 2, width_ratios=(1, 2))
+    intervals = result._intervals(0, np.inf)
+    poincare.plot(*intervals.pairs, ".", color=_INK, markersize=3, alpha=0.4)
+    poincare.set(title="Poincaré plot", xlabel="RR, ms", ylabel="next RR, ms")
+    poincare.set_aspect("equal", "datalim")
+    spectrum.set(title="Spectrum of the intervals", xlabel="Hz", ylabel="ms² / Hz", xlim=(0, HF_HZ[1]))
+    if (found := intervals.spectrum()) is None:
+        spectrum.text(0.5, 0.5, "It needs 110 s of normal intervals.", ha="center", transform=spectrum.transAxes)
+        return figure
+    hertz, density = found
+    spectrum.plot(hertz, density, color=_INK, linewidth=1)
+    for (low, high), name in ((LF_HZ, "LF"), (HF_HZ, "HF")):
+        spectrum.fill_between(hertz, density, where=(hertz >= low) & (hertz <= high), alpha=0.3, label=name)
+    spectrum.legend(frameon=False)
+    return figure
+
+
+def mean_beat(result: Result, beat: Strip) -> Figure:
+    columns = min(len(result.leads), 4)
+    rows = -(-len(result.leads) // columns)
+    figure = Figure((_WIDTH * max(columns, 2) / 4, 0.4 + 1.9 * rows), layout="constrained")
+    times = 1e3 * (beat.start_s + np.arange(len(beat.samples)) / result.rate)
+    for i, (name, unit) in enumerate(zip(result.leads, result.units, strict=True)):
+        axes = figure.add_subplot(rows, columns, i + 1)
+        axes.plot(times, beat.samples[:, i], color=_INK, linewidth=1)
+        axes.set_title(literal(name[:30]), fontsize=9)
+        axes.set(ylabel=literal(unit), xlabel="ms")
+    return figure
+
+
+def strip(result: Result, excerpt: Strip) -> Figure:
+    figure = Figure((_WIDTH, 0.6 + (1.4 if len(result.leads) < 3 else 0.6) * len(result.leads)), layout="constrained")
+    level = butterworth(2, _HIGHPASS_HZ, "highpass", result.rate)
+    leads = zero_phase(level, without_mains(excerpt.samples, result.rate), round(result.rate))
+    leads[~np.isfinite(excerpt.samples)] = np.nan
+    times = excerpt.start_s + np.arange(len(leads)) / result.rate
+    beats = [beat.time_s for beat in result.beats if times[0] <= beat.time_s <= times[-1]]
+    rows = figure.subplots(len(result.leads), sharex=True, squeeze=False)[:, 0]
+    for axes, lead, name, unit in zip(rows, leads.T, result.leads, result.units, strict=True):
+        axes.plot(times, lead, "k", linewidth=0.7)
+        axes.vlines(beats, 0, 1, transform=axes.get_xaxis_transform(), color=_BEAT, alpha=0.5, linewidth=0.8)
+        axes.set_ylabel(literal(f"{name[:20]}\n{unit}".strip()), rotation=0, ha="right", va="center", fontsize=8)
+        axes.tick_params(labelsize=7)
+    rows[-1].set(xlabel="seconds", xlim=(times[0], times[-1]))
+    rows[-1].ticklabel_format(axis="x", useOffset=False, style="plain")
+    return figure

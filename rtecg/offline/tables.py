@@ -1,0 +1,24 @@
+"""Rows of results, and their CSV."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+Cell = str | int | float | None
+Row = Mapping[str, Cell]
+
+
+def as_text(text: str) -> str:
+    """The quote keeps a spreadsheet from running it as a formula."""
+    return f"'{text}" if re.match(r"\s*[=+\-@]|[\t\r]", text) else text
+
+
+def csv_text(columns: Sequence[str], rows: Iterable[Row]) -> str:
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(
+        [as_text(cell) if isinstance(cell := row.get(key), str) else cell for key in columns] for row in rows
+    )
+    return out.getvalue()
