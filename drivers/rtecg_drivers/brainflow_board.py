@@ -35,7 +35,8 @@ class BrainFlowSource(Source):
             board_shim.BoardShim.disable_board_logger()
         except (ImportError, OSError) as error:
             raise SourceError(
-                f"brainflow:// needs BrainFlow ({error}); install it with `pip install '.[brainflow]'` in rtecg's folder"
+                f"brainflow:// needs BrainFlow ({error}); install it with "
+                "`pip install '.[brainflow]'` in rtecg's folder"
             ) from None
         self._library, self._config = board_shim, address.values.get("config")
         self._parameters = board_shim.BrainFlowInputParams()

@@ -14,7 +14,8 @@ _ROLES = {
     "marker": r"markers?|events?|trig\w*|stim|sti|labels?|annotations?|comments?|notes?|status|flags?|beats?|peaks?",
     "digital": r"digital|dio?|din|gpio|button|switch|lo|leadoff",
     "motion sensor": r"acc[xyz]?|accel\w*|gyr\w*|mag[xyz]?|a[xyz]|g[xyz]|imu",
-    "other sensor": r"resp\w*|ppg|pleth|spo2|sao2|eda|gsr|temp|temperature|batt\w*|abp|art|bp|hr|bpm|rr|pulse|rssi|co2|ibi|rri|cadence",
+    "other sensor": r"resp\w*|ppg|pleth|spo2|sao2|eda|gsr|temp|temperature|batt\w*|abp|art|bp"
+    r"|hr|bpm|rr|pulse|rssi|co2|ibi|rri|cadence",
 }
 _OTHER_UNITS = {
     "g",

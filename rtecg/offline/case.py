@@ -1,4 +1,4 @@
-"""One recording of a study, from its file to its rows and its own files. It writes nothing, so any worker can run it."""
+"""One recording of a study, from its file to its rows and its own files. It writes nothing, so it can run anywhere."""
 
 import logging
 import threading

@@ -1,6 +1,7 @@
 """A table of events: the spans of each recording over which HRV is wanted."""
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
@@ -14,6 +15,7 @@ _COLUMNS = {
     "end": ("end_s", "end", "stop"),
     "duration": ("duration_s", "duration"),
 }
+_NO_SPAN = {"", "s"}  # the cells of an empty row, or of one of units
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ def read_events(path: Path) -> list[Span]:
     lines = [line for batch, _ in batches(path) for line in batch]
     for first, line in enumerate(lines):
         dialect = Dialect(next((mark for mark in "\t;" if mark in line), ","))
-        titles = [cell.casefold() for cell in dialect.split(line)]
+        titles = ["_".join(re.findall(r"[^\W_]+", cell.casefold())) for cell in dialect.split(line)]
         at = {key: titles.index(name) for key, names in _COLUMNS.items() for name in names[::-1] if name in titles}
         if "start" in at and at.keys() & {"end", "duration"}:
             rows = [
@@ -41,7 +43,7 @@ def read_events(path: Path) -> list[Span]:
                 for number, row in enumerate(lines, 1)
                 if number > first + 1 and not COMMENT.match(row)
             ]
-            return [_span(path, number, cells, at) for number, cells in rows if any(cells)]
+            return [_span(path, number, cells, at) for number, cells in rows if set(cells) - _NO_SPAN]
     raise ValueError(f"{path} needs a header with the columns label, start_s and end_s, and may have one for the file")
 
 
@@ -50,7 +52,11 @@ def _span(path: Path, number: int, cells: list[str], at: dict[str, int]) -> Span
 
     def seconds(key: str) -> float:
         cell = row[key]
-        value = clock_seconds(cell) if ":" in cell else Dialect(None, "," if "," in cell else ".").number(cell, "s")
+        value = (
+            clock_seconds(cell)
+            if ":" in cell
+            else Dialect(None, "," if "," in cell and "." not in cell else ".").number(cell, "s")
+        )
         if value is None or not 0 <= value < math.inf:
             raise ValueError(
                 f"line {number} of {path} has {cell!r} for its {key}; give seconds from the recording's start"

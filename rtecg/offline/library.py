@@ -65,7 +65,7 @@ def measure(
     method: str | None = None,
     selector: str | None = None,
 ) -> Result:
-    """The beats, the rate of each second and the HRV: of a `Recording`, or of samples shaped (n, leads) at `rate` Hz."""
+    """Beats, rates and HRV: of a `Recording`, or of samples shaped (n, leads) at `rate` Hz."""
     if isinstance(recording, Recording) == (rate is not None):
         raise ValueError("give a Recording alone, or samples with their rate")
     source = recording._source if isinstance(recording, Recording) else _of_samples(recording, rate or 0.0)

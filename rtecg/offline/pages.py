@@ -78,9 +78,11 @@ def report(result: "Result", row: Row, spans: Sequence[Row], stated: str) -> str
 
 def _page(title: str, body: str, stated: str) -> str:
     return (
-        f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f'<!doctype html>\n<html lang="en"><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f'<meta name="viewport" content="width=device-width, initial-scale=1"><title>{escape(title)}</title>'
-        f"<style>{_static('report.css')}</style>\n{body}\n<footer>{escape(stated)}. Not a medical device.</footer></html>\n"
+        f"<style>{_static('report.css')}</style>\n{body}\n"
+        f"<footer>{escape(stated)}. Not a medical device.</footer></html>\n"
     )
 
 

@@ -57,7 +57,8 @@ def library(path: Path, format_name: str, module: str) -> Any:
         return importlib.import_module(module)
     except ImportError:
         raise SourceError(
-            f"{path} is {format_name}, which needs {module}; install it with `pip install '.[formats]'` in rtecg's folder"
+            f"{path} is {format_name}, which needs {module}; install it with "
+            "`pip install '.[formats]'` in rtecg's folder"
         ) from None
 
 

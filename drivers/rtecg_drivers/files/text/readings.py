@@ -18,7 +18,8 @@ _NUMERIC = re.compile(rf"[-+\N{{MINUS SIGN}}.,;|\t\d{_SPACES}eE]*\d[-+\N{{MINUS 
 _DATE = re.compile(r"\d+([-.])\d+\1\d+(?<!\.\d{3})")
 _WELL_FORMED = {
     decimal: re.compile(
-        rf"[-+\N{{MINUS SIGN}}]?(?!-0$)(0|[1-9]\d*|[1-9]\d{{0,2}}([{grouping}{_SPACES}]\d{{3}})+)?([{decimal}]\d*)?([eE][-+]?\d+)?"
+        rf"[-+\N{{MINUS SIGN}}]?(?!-0$)(0|[1-9]\d*|[1-9]\d{{0,2}}([{grouping}{_SPACES}]\d{{3}})+)?"
+        rf"([{decimal}]\d*)?([eE][-+]?\d+)?"
     )
     for decimal, grouping in (".,", ",.")
 }
