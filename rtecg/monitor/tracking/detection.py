@@ -53,6 +53,8 @@ class Outlook:
     network: Evidence
     blind: bool
     """The noise could hide this heart's beats."""
+    fast: bool
+    """The signal repeats itself as in a tachycardia."""
 
 
 class _Candidates(NamedTuple):
@@ -84,7 +86,7 @@ def detect(scene: Scene, bank: Bank, intervals: list[float], last: float, oldest
     ]
     rejected = np.column_stack([found.times, posterior, found.evidence])[~same_beat.any(axis=0)]
     blind = scene.visibility(whitened[int(bank.shares.argmax())], _VISIBLE_S) < _VISIBLE
-    return Outlook(beats, rejected, network, blind)
+    return Outlook(beats, rejected, network, blind, bool(cycle))
 
 
 def _candidates(scene: Scene, bank: Bank, whitened: list[Floats], network: Evidence, since: float) -> _Candidates:

@@ -35,6 +35,7 @@ class Sources:
         """The heart is plausible, and has just shown a strong beat."""
         self.contested = False
         """A rival is as likely to be the heart."""
+        self._racing = False
         self._near_misses = 0.0
         self._hop = 0
 
@@ -55,12 +56,13 @@ class Sources:
         if self.heart and now - self.heart.strong_at > _FORGET_S:
             self.heart = None
         if not self.heart:
-            self.healthy = self.contested = False
+            self.healthy = self.contested = self._racing = False
             return None
         outlook = self.heart.look(scene, oldest)
         if not self.healthy or self._hop % _TURNS == 1:
             self.heart.judge(scene)
         self.healthy = bool(self.heart.odds > _HEALTHY and self.heart.strong_at > oldest)
+        self._racing = self.heart.odds > 0 and outlook.fast
         standings = [_standing(rival, self.heart, scene) for rival in self.rivals]
         self.contested = 0 in standings
         if 1 in standings:
@@ -76,7 +78,8 @@ class Sources:
             return False
         own = self._is_the_hearts(source.events)
         if not self.healthy:
-            self._near_misses = max(0.0, self._near_misses + source.odds - _NEARLY)
+            # Where the known heart races, a challenger is its new shape, and need not prove more than it has to.
+            self._near_misses = max(0.0, self._near_misses + source.odds - (0.0 if self._racing else _NEARLY))
             fresh = now - source.events[-1] / RATE <= FRESH_S
             if fresh and (source.odds > _ACCEPT or self._near_misses > _ENOUGH):
                 self._adopt(source, scene, afresh=not own and not (self.heart and self.heart.odds > _HEALTHY))

@@ -26,22 +26,11 @@ def _lead_weights(cuts: Floats, mean: Floats) -> Floats:
     return np.asarray(1 / (_slope_power(cuts - mean) + _LEAST_NOISE * _slope_power(mean) + 1e-150))
 
 
-def _together(weights: Floats) -> Floats:
-    return (
-        np.broadcast_to(np.exp(np.log(weights).mean(axis=-1, keepdims=True)), weights.shape).copy()
-        if _TOGETHER
-        else weights
-    )
-
-
-_TOGETHER = 0
-
-
 def mean_beat(cuts: Floats) -> tuple[Floats, Floats]:
     """With each lead of each cut weighted by how quiet it is; and those weights."""
     weights = _lead_weights(cuts, np.zeros_like(cuts[0]))
     weights = _lead_weights(cuts, np.einsum("btc,bc->tc", cuts, weights / weights.sum(axis=0)))
-    weights = _together(np.minimum(weights, _MOST_WEIGHT * np.median(weights, axis=0)))
+    weights = np.minimum(weights, _MOST_WEIGHT * np.median(weights, axis=0))
     weights /= weights.sum(axis=0)
     return np.einsum("btc,bc->tc", cuts, weights), weights
 
@@ -61,7 +50,7 @@ class Template:
 
     def add(self, cut: Floats, usable: Ints) -> None:
         """Each lead counts as far as it was quiet."""
-        weight = _together(_lead_weights(cut, self.cut))
+        weight = _lead_weights(cut, self.cut)
         self._weight = (weight * self.count if self._weight is None else _MEMORY * self._weight) + weight
         self.cut[:, usable] += ((cut - self.cut) * (weight / self._weight))[:, usable]
         self.count += 1
