@@ -55,6 +55,8 @@ class Finding:
     confidence: Floats = field(default_factory=lambda: np.empty(0))
     doubts: tuple[tuple[float, float], ...] = ()
     """Stretches in which a beat may have gone unseen or was withheld."""
+    afresh: bool = False
+    """These beats are another source's than the earlier ones, whose rate no longer counts."""
     component: int | None = None
     d_h: float | None = None
     alt_skew: float | None = None

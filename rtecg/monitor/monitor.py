@@ -231,6 +231,8 @@ class Monitor:
         self._finding = self._method.analyse(window)
         if self._holding and not len(self._finding.beats) and self._hop - self._alive_since < WINDOW_S:
             return []
+        if self._finding.afresh:
+            self._averager = RateAverager()
         beats = self._stitcher.take(self._finding, oldest, self._now - guard)
         for beat in beats:
             self._averager.add(beat)

@@ -53,8 +53,8 @@ class Outlook:
     network: Evidence
     blind: bool
     """The noise could hide this heart's beats."""
-    fast: bool
-    """The signal repeats itself as in a tachycardia."""
+    cycle: float | None
+    """In seconds, if the signal repeats itself as fast as in a tachycardia."""
 
 
 class _Candidates(NamedTuple):
@@ -86,13 +86,14 @@ def detect(scene: Scene, bank: Bank, intervals: list[float], last: float, oldest
     ]
     rejected = np.column_stack([found.times, posterior, found.evidence])[~same_beat.any(axis=0)]
     blind = scene.visibility(whitened[int(bank.shares.argmax())], _VISIBLE_S) < _VISIBLE
-    return Outlook(beats, rejected, network, blind, bool(cycle))
+    return Outlook(beats, rejected, network, blind, cycle)
 
 
 def _candidates(scene: Scene, bank: Bank, whitened: list[Floats], network: Evidence, since: float) -> _Candidates:
     shares, first = bank.shares, round(since * RATE) - scene.origin - shapes.LEFT
     matched = scene.search(whitened, scene.floor(whitened[int(shares.argmax())]), first)
     peaks = network.peaks((_HOPELESS - _NEW_SHAPE_OFFSET) / _NEW_SHAPE_SLOPE)
+    peaks = peaks[~scene.is_a_rivals(peaks)]
     groups = [*matched, (peaks.astype(float), np.full(len(peaks), -np.inf))]
     kinds = np.repeat(np.arange(len(groups)), [len(rows) for rows, _ in groups])
     rows, matches = (np.concatenate(column) for column in zip(*groups, strict=True))

@@ -47,6 +47,9 @@ class Evidence:
     def __init__(self, scene: Scene, cuts: Sequence[Floats], shares: Floats) -> None:
         """`cuts` are the source's mean beats, and `shares` how often each comes."""
         beats = scene.in_band(cuts) * np.sqrt(shares)[:, None, None]
+        # At a beat a second, no lead holds more of the heart than it has power. One that has just lifted would seem to.
+        expected = np.einsum("btc,btc->c", beats, beats) / RATE
+        beats *= np.sqrt(np.minimum(np.mean(scene.band**2, axis=0) / (expected + 1e-30), 1))
         steering = beamformer.steer(scene.band, beats.reshape(-1, len(scene.usable)))
         self._views, self._band = scene.recorded @ steering, scene.band @ steering
         self.qrs, self.beating = _answers(self._views)

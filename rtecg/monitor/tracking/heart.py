@@ -16,6 +16,7 @@ from .seeding import FEWEST, Source, updated
 from .templates import Bank, Template
 
 _KEPT_BEATS, _KEPT_INTERVALS = 48, 24  # The beats fill a window at 240 bpm.
+_RECENT_INTERVALS = 8
 _LONGEST_INTERVAL_S = 3.0
 _SURE_CHANCE = 0.9  # from which a beat is learned from
 _NEW_SHAPE = 2.0  # the network's log odds from which a beat that fits no template starts one
@@ -40,6 +41,11 @@ class Heart:
     @property
     def _last(self) -> float:
         return self._taken[-1] if self._taken else -np.inf
+
+    @property
+    def interval(self) -> float:
+        """The mean of its last few, in seconds."""
+        return float(np.mean(list(self._intervals)[-_RECENT_INTERVALS:])) if self._intervals else 0.0
 
     def adopt(self, source: Source, scene: Scene) -> None:
         """Its shape joins the bank, in the place of any that is like it."""

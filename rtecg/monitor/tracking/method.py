@@ -44,8 +44,8 @@ class TrackingMethod:
 
         outlook = sources.follow_heart(scene, window.oldest, now)
         whole = scene if sources.healthy or not first else Scene(cleared, origin, usable, rows)
-        if sources.challenge(whole, [origin + train for train in proposals.trains], now) and sources.heart:
-            outlook = sources.heart.look(scene, window.oldest)
+        if sources.challenge(whole, [origin + train for train in proposals.trains], now):
+            outlook = sources.look(scene, window.oldest)
 
         values, start = (outlook.network.trace, scene.origin) if outlook else (proposals.trace, origin)
         finding, reason = self._reporter.report(sources, outlook, scene, window, now)

@@ -20,6 +20,7 @@ _NEAR_MISS, _NEAR_MISS_SCALE = 7.0, 2.0  # the evidence at which a rejected cand
 _DOUBT = 0.5  # the risk of a missed beat that breaks an interval
 _AVERAGED_S, _KEPT_RISKS = 8.0, 48
 _TOLERABLE = 1.5  # errors to be expected in that time, at which the quality is just enough
+_SLOWER = 1.3  # Beats so much slower than a fast cycle in the heart's own view are only some of its beats.
 _GOOD_QUALITY = 0.5
 _OVERLAP_S = 0.2  # of the stretches that are due in successive hops
 _INSTANT_S = 0.001
@@ -32,6 +33,7 @@ Doubt = tuple[float, float]
 
 class Reporter:
     def __init__(self) -> None:
+        self._heart: Heart | None = None
         self._whole = False
         self._risks: deque[tuple[float, float]] = deque(maxlen=_KEPT_RISKS)  # times, and the chance of an error at each
 
@@ -43,12 +45,16 @@ class Reporter:
         if not outlook or not heart or heart.odds < _ODDS_FOR_BEATS:
             self._whole = False
             return Finding(state="no_heartbeat", doubts=everything), "no source is a heart"
+        afresh, self._heart = heart is not self._heart, heart
+        if afresh:
+            self._risks.clear()
         beats, doubts = self._vouched(heart, outlook, scene, window)
-        errors = sum(risk for time, risk in self._risks if time > now - _AVERAGED_S)
+        errors = float(sum(risk for time, risk in self._risks if time > now - _AVERAGED_S))
         quality, silence = 1 / (1 + (errors / _TOLERABLE) ** 2), now - heart.strong_at
         objections = {
             "no strong beat lately": silence >= FRESH_S,
             "it may be no heart": heart.odds <= _ODDS_FOR_RATE,
+            "the signal repeats faster than the beats": heart.interval > _SLOWER * (outlook.cycle or np.inf),
             "a rival is as plausible": sources.contested,
         }
         objection = next((words for words, holds in objections.items() if holds), None)
@@ -57,6 +63,7 @@ class Reporter:
         finding = Finding(
             state="no_heartbeat" if gone else "ok" if quality >= _GOOD_QUALITY else "poor_signal",
             quality=quality,
+            afresh=afresh,
             beats=np.array([beat.time for beat in beats]),
             confidence=np.array([_confidence(beat) for beat in beats]),
             doubts=everything if sources.contested else tuple(sorted(doubts + self._missed(outlook, heart, window))),

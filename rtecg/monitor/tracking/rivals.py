@@ -13,6 +13,8 @@ from .seeding import FEWEST, Source, updated
 REPEATS = 12.0
 """The template evidence from which a source is worth following."""
 _STILL_REPEATS = 6.0  # and under which it is dropped
+STEADY_ROWS = 3.0
+"""A machine's events lie this near to a fixed period."""
 _FADE_ROWS = 10  # at each end of what is subtracted
 _GAINS = (0.0, 2.5)  # of an event against the template
 _LOCKED_S = 0.025  # Events that keep their distance from another train's to within this are part of it,
@@ -22,7 +24,9 @@ _SAME_S, _SAME_SHARE = 0.1, 0.8  # So are events of which so many lie this near 
 
 
 class Rival:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, steady: bool = False) -> None:
+        """A `steady` one looks so like the heart that only its fixed period tells its events from the beats."""
+        self.steady = steady
         self.template, self.odds, self.repeats = source.template, source.odds, source.repeats
         self.events = source.events
         """Rows of the stream, within the last 10 s."""
@@ -34,6 +38,11 @@ class Rival:
     def follow(self, scene: Scene, oldest_row: int) -> bool:
         """Find its events in a scene that still holds them. False once it has stopped repeating."""
         rows, evidence = scene.follow(self.template.cut, np.diff(self.events) / RATE)
+        if self.steady:
+            period = period_of(self.events)
+            phases = (scene.origin + rows - self.events[-1]) / period
+            in_step = period * np.abs(phases - np.rint(phases)) <= STEADY_ROWS
+            rows, evidence = rows[in_step], evidence[in_step]
         if len(rows) < FEWEST or np.median(evidence) < _STILL_REPEATS:
             return False
         self.repeats = float(np.median(evidence))
@@ -65,6 +74,12 @@ class Rival:
             if low < high:
                 fitted = np.clip(gain, *_GAINS) * basis[0] + np.clip(shift, -1, 1) * basis[1]
                 rows[low:high] -= fitted[low - start : high - start]
+
+
+def period_of(events: Ints) -> float:
+    """In rows, of a steady train in which some events may be missing."""
+    intervals = np.diff(events)
+    return float(intervals.sum() / np.rint(intervals / intervals.min()).sum())
 
 
 def is_part_of(events: Ints, beats: Floats) -> bool:

@@ -7,9 +7,9 @@ import numpy as np
 
 from rtecg.dsp import beamformer, matching, sequence
 from rtecg.dsp.condition import RATE
-from rtecg.dsp.kernel import Floats, Ints
+from rtecg.dsp.kernel import Bools, Floats, Ints
 from rtecg.dsp.peaks import local_maxima
-from rtecg.dsp.shapes import BEFORE, LEFT, QRS, RIGHT
+from rtecg.dsp.shapes import BEFORE, LEFT, QRS, RIGHT, cuts
 
 ORDER = 3
 _RIDGE = 1e-3  # keeps the prediction stable where leads are sums of each other
@@ -57,6 +57,13 @@ class Scene:
     def inside(self, centres: Ints) -> Ints:
         """Those whose QRS complex lies wholly in the scene."""
         return centres[(centres >= BEFORE) & (centres < len(self.raw) - RIGHT)]
+
+    def is_a_rivals(self, centres: Ints) -> Bools:
+        """For each, whether most of what was recorded there has gone with the rivals."""
+        if self.recorded is self.leads:
+            return np.zeros(len(centres), bool)
+        left, recorded = (np.diff(cuts(x, centres, LEFT, RIGHT), axis=1) ** 2 for x in (self.leads, self.recorded))
+        return np.asarray(2 * left.sum(axis=(1, 2)) < recorded.sum(axis=(1, 2)))
 
     def in_band(self, cuts: Sequence[Floats]) -> Floats:
         """Their QRS complexes as `band` would hold them, shaped (cuts, rows, leads)."""

@@ -59,8 +59,11 @@ def seed(scene: Scene, train: Ints, wanted: bool) -> Source | None:
         seen = scene.inside(network.peaks(_SEEN))
         if len(seen) >= max(FEWEST, _SEEN_SHARE * len(events)) or network.qrs_at(events).sum() < _UNSEEN * len(events):
             events, shaped = (seen, alike(scene, seen)[1]) if len(seen) >= FEWEST else (events, shaped)
-    if len(events) < FEWEST or len(shaped) < 2:
-        return None
+    return source_of(scene, events, shaped) if len(events) >= FEWEST and len(shaped) >= 2 else None
+
+
+def source_of(scene: Scene, events: Ints, shaped: Ints) -> Source:
+    """Its template is the mean of `shaped`, which are those of the events that look alike."""
     cut, repeats = _cross_validated(scene, shaped)
     bonus = np.clip(np.log(max(repeats, 1) / _NOISE_REPEATS), *_REPEAT_ODDS)
     odds = heart_odds(scene, events) + float(bonus)

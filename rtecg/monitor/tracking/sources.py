@@ -5,6 +5,7 @@ import numpy as np
 from rtecg.dsp.condition import RATE
 from rtecg.dsp.kernel import Floats, Ints
 
+from .deinterleaving import deinterleaved
 from .detection import Outlook
 from .heart import Heart
 from .rivals import REPEATS, Rival, is_part_of
@@ -55,20 +56,31 @@ class Sources:
     def follow_heart(self, scene: Scene, oldest: float, now: float) -> Outlook | None:
         if self.heart and now - self.heart.strong_at > _FORGET_S:
             self.heart = None
-        if not self.heart:
+        outlook = self.look(scene, oldest)
+        if not self.heart or not outlook:
             self.healthy = self.contested = self._racing = False
             return None
-        outlook = self.heart.look(scene, oldest)
         if not self.healthy or self._hop % _TURNS == 1:
             self.heart.judge(scene)
         self.healthy = bool(self.heart.odds > _HEALTHY and self.heart.strong_at > oldest)
-        self._racing = self.heart.odds > 0 and outlook.fast
+        self._racing = self.heart.odds > 0 and outlook.cycle is not None
         standings = [_standing(rival, self.heart, scene) for rival in self.rivals]
         self.contested = 0 in standings
         if 1 in standings:
             self._adopt(self.rivals.pop(standings.index(1)).source, scene, afresh=True)
-            return self.heart.look(scene, oldest)
+            return self.look(scene, oldest)
         return outlook
+
+    def look(self, scene: Scene, oldest: float) -> Outlook | None:
+        """The heart's beats. If they turn out to be two sources' events, one becomes a rival, and the heart is dropped."""
+        if not self.heart:
+            return None
+        outlook = self.heart.look(scene, oldest)
+        two = deinterleaved(scene, np.rint(self.heart.beats * RATE).astype(np.int64) - scene.origin)
+        if two and two[0].odds - two[1].odds > _CLEARLY and two[1].repeats > REPEATS:
+            self.rivals = [*self.rivals, Rival(two[1], steady=True)][-_MOST_RIVALS:]
+            self.heart, self.healthy = None, False
+        return outlook if self.heart else None
 
     def challenge(self, scene: Scene, trains: list[Ints], now: float) -> bool:
         """Tries the best train that no known source explains. Returns whether it has joined or replaced the heart."""
@@ -79,8 +91,9 @@ class Sources:
         own = self._is_the_hearts(source.events)
         if not self.healthy:
             # Where the known heart races, a challenger is its new shape, and need not prove more than it has to.
-            self._near_misses = max(0.0, self._near_misses + source.odds - (0.0 if self._racing else _NEARLY))
+            beyond = source.odds - (0.0 if self._racing else _NEARLY)
             fresh = now - source.events[-1] / RATE <= FRESH_S
+            self._near_misses = max(0.0, self._near_misses + beyond) if fresh else 0.0
             if fresh and (source.odds > _ACCEPT or self._near_misses > _ENOUGH):
                 self._adopt(source, scene, afresh=not own and not (self.heart and self.heart.odds > _HEALTHY))
                 return True
@@ -110,7 +123,7 @@ class Sources:
 
     def _stays(self, rival: Rival) -> bool:
         """One that may be the heart is let go while none is known, so that it is proposed again."""
-        return not self._is_the_hearts(rival.events) if self.healthy else rival.odds < 0
+        return not self._is_the_hearts(rival.events) if self.healthy else rival.odds < (_ACCEPT if rival.steady else 0)
 
     def _adopt(self, source: Source, scene: Scene, afresh: bool) -> None:
         if afresh or not self.heart:
