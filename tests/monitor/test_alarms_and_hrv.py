@@ -49,8 +49,9 @@ def test_a_lead_that_lifts_and_picks_up_noise_raises_lead_off_and_one_that_never
 def test_noise_that_drowns_the_heart_raises_signal_lost_and_no_rate_alarm():
     samples = ecg(rhythm((45, 75)), 45)
     samples[10_000:] += 4 * np.random.default_rng(0).normal(size=(12_500, 3))
-    [raised] = changes(samples, alarms={"low_bpm": 65, "high_bpm": 85})
-    assert raised.alarm == "signal_lost" and 20 < raised.time_s <= 30
+    raised = {change.alarm: change.time_s for change in changes(samples, alarms={"low_bpm": 65, "high_bpm": 85})}
+    assert set(raised) - {"lead_off"} == {"signal_lost"}  # Every lead has lost its contact, too.
+    assert 20 < raised["signal_lost"] <= 30
 
 
 def test_a_silent_device_raises_signal_lost_alone():

@@ -19,13 +19,13 @@ _LEAST_EVIDENCE = -2.0  # A beat with less rests on the rhythm alone.
 _NEAR_MISS, _NEAR_MISS_SCALE = 7.0, 2.0  # the evidence at which a rejected candidate is as likely a beat as not
 _DOUBT = 0.5  # the risk of a missed beat that breaks an interval
 _AVERAGED_S, _KEPT_RISKS = 8.0, 48
-_TOLERABLE = 1.5  # errors to be expected in that time, at which the quality is just enough
+_TOLERABLE, _TOLERABLE_SHARE = 1.5, 0.1  # So many errors in that time, or this share of the beats, are just bearable.
 _SLOWER = 1.3  # Beats so much slower than a fast cycle in the heart's own view are only some of its beats.
 _GOOD_QUALITY = 0.5
 _OVERLAP_S = 0.2  # of the stretches that are due in successive hops
 _INSTANT_S = 0.001
-# Confidence is logistic in a beat's log odds by the model and in its own evidence.
-_BY_CHANCE, _BY_EVIDENCE, _CONFIDENCE_OFFSET = 0.5, 0.2, -0.5
+# Confidence is logistic in a beat's log odds and in its own evidence, fitted on nstdb, exercise and mincontact.
+_BY_CHANCE, _BY_EVIDENCE, _CONFIDENCE_OFFSET = 0.45, 0.06, -0.8
 _SUREST = 1 - 1e-5
 
 Doubt = tuple[float, float]
@@ -50,7 +50,8 @@ class Reporter:
             self._risks.clear()
         beats, doubts = self._vouched(heart, outlook, scene, window)
         errors = float(sum(risk for time, risk in self._risks if time > now - _AVERAGED_S))
-        quality, silence = 1 / (1 + (errors / _TOLERABLE) ** 2), now - heart.strong_at
+        tolerable = max(_TOLERABLE, _TOLERABLE_SHARE * np.count_nonzero(heart.beats > now - _AVERAGED_S))
+        quality, silence = 1 / (1 + (errors / float(tolerable)) ** 2), now - heart.strong_at
         objections = {
             "no strong beat lately": silence >= FRESH_S,
             "it may be no heart": heart.odds <= _ODDS_FOR_RATE,
