@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from rtecg_drivers.pace import Pace
@@ -115,6 +115,7 @@ def test_a_rate_is_measured_within_4_s(rate, seed):
 @given(st.integers(0, 1000), st.sampled_from([0.01, 0.03]))
 def test_long_chunks_with_jitter_give_no_false_gap_and_show_a_lost_one(seed, jitter):
     stamps = np.arange(73 * 60) / 130 + np.random.default_rng(seed).uniform(0, jitter, 60).repeat(73)
+    assume(abs((np.diff(stamps)[72] * 130 + 0.5) % 1 - 0.5) > 0.004)  # A first step of whole periods is a loss.
     assert by_stamps(stamps, 73, 130) == []
     stamps = np.delete(stamps, np.s_[73 * 30 : 73 * 31])
     assert by_stamps(stamps, 73, 130) == [(73 * 30, pytest.approx(73, abs=5))]

@@ -72,7 +72,7 @@ class Sources:
         return outlook
 
     def look(self, scene: Scene, oldest: float) -> Outlook | None:
-        """The heart's beats. If they turn out to be two sources' events, one becomes a rival, and the heart is dropped."""
+        """The heart's beats. If they are two sources' events, one becomes a rival, and the heart is dropped."""
         if not self.heart:
             return None
         outlook = self.heart.look(scene, oldest)
