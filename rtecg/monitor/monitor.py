@@ -175,12 +175,13 @@ class Monitor:
             self._stitcher.interrupt(self._now - LATENCY_S, self._now)
             state = "poor_signal"
         elif self._hop - self._alive_since >= _FIRST_HOP[self._method_name]:
+            self._holding &= self._hop - self._alive_since <= WINDOW_S
             beats = self._analyse(states, GUARD_S)
             state = self._finding.state
             if state == "ok" and (bpm := self._averager.bpm(self._now)) is None:
                 state = "poor_signal"
             self._warming_up &= bpm is None and self._hop - self._alive_since < WINDOW_S
-            self._holding &= self._warming_up and not beats
+            self._holding &= not beats
             state = "warming_up" if self._warming_up else state
         if not np.isfinite(self._ring.newest(round(self._rate))).any():
             state, bpm = "no_data" if self._ring.count - self._fed >= round(self._rate) else "poor_signal", None
@@ -229,7 +230,7 @@ class Monitor:
             self._flushed,
         )
         self._finding = self._method.analyse(window)
-        if self._holding and not len(self._finding.beats) and self._hop - self._alive_since < WINDOW_S:
+        if self._holding and not len(self._finding.beats):
             return []
         if self._finding.afresh:
             self._averager = RateAverager()

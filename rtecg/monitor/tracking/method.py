@@ -9,6 +9,7 @@ from rtecg.dsp.contact import AMPLITUDE_S
 from rtecg.dsp.network import ROWS_PER_FRAME
 from rtecg.dsp.tones import without_tones
 
+from ..choices import WINDOW_S
 from ..method import Finding, Grounds, Trace, Window
 from .conditioner import Conditioner
 from .detection import Outlook
@@ -44,7 +45,8 @@ class TrackingMethod:
 
         outlook = sources.follow_heart(scene, window.oldest, now)
         whole = scene if sources.healthy or not first else Scene(cleared, origin, usable, rows)
-        if sources.challenge(whole, [origin + train for train in proposals.trains], now):
+        trains = [origin + train for train in proposals.trains]
+        if sources.challenge(whole, trains, now, last_chance=window.final and now < WINDOW_S + 1):
             outlook = sources.look(scene, window.oldest)
 
         values, start = (outlook.network.trace, scene.origin) if outlook else (proposals.trace, origin)

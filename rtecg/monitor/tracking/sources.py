@@ -17,9 +17,10 @@ FRESH_S = 3.0
 _FORGET_S = 120.0  # without one, until the heart's templates are dropped
 _ACCEPT = 4.0  # A challenger with these odds becomes the heart at once,
 _NEARLY, _ENOUGH = 1.5, 4.0  # and so do challengers in a row whose odds beyond the first add up to the second.
+_LAST_CHANCE = 0.5  # Enough when a recording ends within its first window: no more evidence comes, and no rate.
 _HEALTHY = 2.0  # Under these odds, the heart is judged and challenged on every hop,
 _TURNS = 3  # and above them on one of so many.
-_NO_HEART = -1.0  # While no heart is known, only a source under these odds is taken out of the way.
+_NO_HEART = -2.0  # While no heart is known, only a source under these odds is taken out of the way.
 _MOST_RIVALS = 2
 _LIKENESS = 1.0  # of a train's peaks to each other, from which it may challenge a healthy heart
 _CLEARLY, _CERTAIN = 2.0, 6.0  # One source is more plausible if it leads by the first, counting up to the second.
@@ -82,7 +83,7 @@ class Sources:
             self.heart, self.healthy = None, False
         return outlook if self.heart else None
 
-    def challenge(self, scene: Scene, trains: list[Ints], now: float) -> bool:
+    def challenge(self, scene: Scene, trains: list[Ints], now: float, last_chance: bool) -> bool:
         """Tries the best train that no known source explains. Returns whether it has joined or replaced the heart."""
         self.challenger = source = self._best_unexplained(scene, trains)
         if not source or self._is_a_rival(source.events):
@@ -94,7 +95,8 @@ class Sources:
             beyond = source.odds - (0.0 if self._racing else _NEARLY)
             fresh = now - source.events[-1] / RATE <= FRESH_S
             self._near_misses = max(0.0, self._near_misses + beyond) if fresh else 0.0
-            if fresh and (source.odds > _ACCEPT or self._near_misses > _ENOUGH):
+            enough = _LAST_CHANCE if last_chance and not self.heart else _ACCEPT
+            if fresh and (source.odds > enough or self._near_misses > _ENOUGH):
                 self._adopt(source, scene, afresh=not own and not (self.heart and self.heart.odds > _HEALTHY))
                 return True
         in_the_way = not own and source.repeats > REPEATS and (self.healthy or source.odds < _NO_HEART)
