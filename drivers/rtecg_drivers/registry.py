@@ -43,6 +43,11 @@ def added_drivers() -> dict[str, EntryPoint]:
 def open_source(address: str, options: Options | None = None) -> Source:
     """The source for a file name or a `scheme://` address. Call its `open` to connect."""
     options = options or Options()
+    if address.startswith("sim://"):
+        from .simulator import is_live
+
+        if is_live(address):
+            return Replay(open_recording(address, options), live=True)
     if is_recording(address):
         return Replay(open_recording(address, options), speed=options.speed, loop=options.loop)
     scheme = address.partition("://")[0]

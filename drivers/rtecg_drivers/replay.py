@@ -14,7 +14,9 @@ class Replay(Source):
 
     live = False
 
-    def __init__(self, recording: Recording, *, speed: float = 1.0, loop: bool = False) -> None:
+    def __init__(self, recording: Recording, *, speed: float = 1.0, loop: bool = False, live: bool = False) -> None:
+        """A `live` one does not wait for a slow reader, as a real box does not."""
+        self.live = live
         self._recording = recording
         self._speed = speed
         self._loop = loop

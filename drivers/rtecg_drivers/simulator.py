@@ -20,6 +20,7 @@ _WAVES = (
     (0.26, 0.050, 0.25, 0.12),
 )
 _RAIL_MV = 12.0
+_KEYS = ("seed", "bpm", "leads", "noise", "seconds", "live")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,8 +90,12 @@ class Simulator:
         return dipole
 
 
+def is_live(url: str) -> bool:
+    return bool(Address(url, _KEYS).integer("live", 0, 0, 1))
+
+
 def open_simulation(url: str, options: Options) -> Recording:
-    address = Address(url, ("seed", "bpm", "leads", "noise", "seconds"))
+    address = Address(url, _KEYS)
     if address.target not in ("garment", "seat"):
         raise SourceError(f"there is no simulation {address.target!r}; use sim://garment or sim://seat")
     simulator = Simulator(

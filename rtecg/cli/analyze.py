@@ -14,6 +14,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, help="also write NAME.csv, or WFDB annotations such as NAME.qrs")
     flags.add_input(parser)
     flags.add_method(parser)
+    flags.add_low_latency(parser)
 
 
 def run(arguments: Namespace) -> None:
@@ -28,7 +29,7 @@ def run(arguments: Namespace) -> None:
 
     recording = open_for_analysis(arguments.source, settings.options, settings.method_name)
     info = recording.info
-    monitor = Monitor(info.rate, len(info.channels), method=settings.method, selector=settings.selector)
+    monitor = Monitor(info.rate, len(info.channels), **settings.for_monitor)
     seconds = rated = count = 0
     total_bpm = 0.0
 

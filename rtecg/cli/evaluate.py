@@ -32,6 +32,7 @@ def configure(parser: ArgumentParser) -> None:
     stream = kind("stream", "The beats and rates that the daemon would publish, beside open detectors.", data=True)
     stream.add_argument("--no-peers", action="store_true", help="leave the other detectors out")
     flags.add_method(stream)
+    flags.add_low_latency(stream)
     hearts = kind("hearts", "How well a heart is told from everything else, on every data set that is known by name.")
     hearts.add_argument("data", type=Path, metavar="DATA", help="the folder above mitdb, exercise and the others")
     hearts.add_argument("--no-peers", action="store_true", help="leave the other detectors out")
@@ -49,7 +50,9 @@ def configure(parser: ArgumentParser) -> None:
     study.add_argument("--hours", type=float, default=24, help="of the long one; 0 skips it (default: 24)")
     daemon = kind("daemon", "Memory over a long run, and many devices in real time, through the embedded broker.")
     daemon.add_argument("--hours", type=float, default=24, help="of signal at full speed; 0 skips it (default: 24)")
-    daemon.add_argument("--devices", type=flags.natural, default=50, metavar="N", help="0 skips them (default: 50)")
+    daemon.add_argument(
+        "--devices", type=flags.natural, nargs="+", default=[50, 200, 400], metavar="N", help="0 skips them"
+    )
     daemon.add_argument("--seconds", type=flags.positive, default=60, help="that the devices run (default: 60)")
 
 
@@ -103,4 +106,4 @@ def _measure(arguments: Namespace) -> "Report":
     from rtecg.evaluation import stream
 
     settings = flags.settings_from(arguments)
-    return stream.evaluate(headers, settings.method, settings.selector, not arguments.no_peers, arguments.workers)
+    return stream.evaluate(headers, settings.for_monitor, not arguments.no_peers, arguments.workers)

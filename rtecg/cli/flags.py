@@ -53,6 +53,10 @@ def add_method(parser: ArgumentParser) -> None:
     parser.add_argument("--selector", choices=SELECTOR_NAMES, help="picks the component; implies --method paper")
 
 
+def add_low_latency(parser: ArgumentParser) -> None:
+    parser.add_argument("--low-latency", action="store_true", default=None, help="give beats early, for more CPU")
+
+
 def add_broker(parser: ArgumentParser) -> None:
     parser.add_argument("--config", type=Path, metavar="FILE", help="TOML settings; environment and flags override")
     parser.add_argument("--device", metavar="ID", help="the device's name in topics")
@@ -90,6 +94,7 @@ def add_outputs(parser: ArgumentParser) -> None:
 def add_daemon(parser: ArgumentParser) -> None:
     add_input(parser)
     add_method(parser)
+    add_low_latency(parser)
     add_pace(parser)
     add_broker(parser)
     add_outputs(parser)

@@ -56,8 +56,11 @@ def detect_peaks(x: Floats, rate: float, refractory_s: float) -> Ints:
     candidates = local_maxima(x, int(refractory_s * rate))
     span = int(2 * rate)
     tops = np.full(max(1, round(len(x) / span)), -np.inf)
-    for t in range(min(len(x), len(tops) * span)):
-        tops[t // span] = max(tops[t // span], x[t])
+    for i in range(len(tops)):
+        top = -np.inf
+        for value in x[i * span : (i + 1) * span]:
+            top = max(top, value)
+        tops[i] = top
     peak_level, noise_level = quantile(tops, 0.5), 0.0
     peaks = np.empty(len(candidates), np.int64)
     count, last, interval = 0, -1, rate

@@ -15,6 +15,7 @@ from .records import Record, Reference
 from .scoring import Counts, match, score, within
 
 _NORMAL = tuple("NLR")
+_PIECE_S = 0.05  # in which a box delivers its samples
 _END_S = 2
 _SHORT_S, _AROUND_S, _EDGE_S = 30, 0.2, 0.5
 
@@ -50,19 +51,20 @@ def is_right(rates: Floats) -> Bools:
     return np.asarray(np.abs(rates[:, 1] - rates[:, 2]) <= np.maximum(5, 0.1 * rates[:, 2]))
 
 
-def run_monitor(record: Record, method: str | None, selector: str | None) -> Emitted:
-    monitor = Monitor(record.rate, record.samples.shape[1], method=method, selector=selector)
+def run_monitor(record: Record, method: str | None, selector: str | None, low_latency: bool = False) -> Emitted:
+    monitor = Monitor(record.rate, record.samples.shape[1], method=method, selector=selector, low_latency=low_latency)
     beats: list[Beat] = []
     rates: list[HeartRate] = []
     latency: list[float] = []
-    timed = 0
-    for event in monitor.feed(record.samples) + monitor.flush():
-        if isinstance(event, HeartRate):
-            latency += [event.time_s - beat.time_s for beat in beats[timed:] if beat.time_s >= WINDOW_S]
-            timed = len(beats)
-            rates.append(event)
-        elif isinstance(event, Beat):
-            beats.append(event)
+    piece = round(record.rate * (_PIECE_S if low_latency else 1))
+    for start in range(0, len(record.samples), piece):
+        for event in monitor.feed(record.samples[start : start + piece]):
+            if isinstance(event, HeartRate):
+                rates.append(event)
+            elif isinstance(event, Beat):
+                beats.append(event)
+                latency += [(start + piece) / record.rate - event.time_s] if event.time_s >= WINDOW_S else []
+    beats += [event for event in monitor.flush() if isinstance(event, Beat)]
     counted = set(scored(np.array([beat.time_s for beat in beats]), record).tolist())
     beats = [beat for beat in beats if beat.time_s in counted]
     reference = record.reference or Reference(np.empty(0), np.empty(0, str))

@@ -8,7 +8,8 @@ import socket
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,6 @@ from rtecg.service.settings import Settings
 from .report import Report, Row
 from .speed import resident_mb
 
-_FIRST_BLOCK_S = 0.05  # A simulation's clock starts when its first block arrives, so its ts is this much late.
 _SETTLED_S = 15
 
 
@@ -72,7 +72,7 @@ def _soak(port: int, seconds: int) -> Row:
     }
 
 
-def _fleet(port: int, devices: int, seconds: int) -> Row:
+def _fleet(port: int, devices: int, seconds: int, low_latency: bool = False) -> Row:
     latencies: list[float] = []
     skipped: dict[str, int] = {}
     usage: list[tuple[float, float, float]] = []
@@ -85,27 +85,40 @@ def _fleet(port: int, devices: int, seconds: int) -> Row:
             skipped[body["run"]] = body["hops_skipped"]
         if _SETTLED_S < body["time_s"] < seconds - 3:
             if topic == "beat":
-                latencies.append(time.time() - datetime.fromisoformat(body["ts"]).timestamp() + _FIRST_BLOCK_S)
+                latencies.append(time.time() - datetime.fromisoformat(body["ts"]).timestamp())
             elif not usage or time.monotonic() > usage[-1][0] + 1:
-                usage.append((time.monotonic(), _cpu_seconds(process), resident_mb(process, "VmRSS")))
+                family = _family(process)
+                memory = sum(resident_mb(each, "VmRSS") for each in family)
+                usage.append((time.monotonic(), sum(map(_cpu_seconds, family)), memory))
 
     kinds = ("garment", "seat")
     tables = (
-        f'[[devices]]\ndevice = "d{i}"\nsource = "sim://{kinds[i % 2]}?seed={i}&seconds={seconds}"\n'
+        f'[[devices]]\ndevice = "d{i}"\nsource = "sim://{kinds[i % 2]}?seed={i}&seconds={seconds}&live=1"\n'
         for i in range(devices)
     )
-    asyncio.run(_run(port, "".join(tables), take))
-    if len(usage) < 2 or not latencies:
-        raise ValueError(f"the run was too short to measure; give --seconds over {_SETTLED_S + 6}")
+    asyncio.run(_run(port, f"low_latency = {str(low_latency).lower()}\n{''.join(tables)}", take))
+    if len(usage) < 2 or not latencies:  # It was so overloaded that nothing came.
+        return {"devices": devices, "low_latency": low_latency, "rates_missing": devices * seconds - rates}
     return {
         "devices": devices,
+        "low_latency": low_latency,
         "hops_skipped": sum(skipped.values()),
         "rates_missing": devices * seconds - rates,
+        "latency_p95_s": float(np.percentile(latencies, 95)),
         "latency_p99_s": float(np.percentile(latencies, 99)),
         "latency_max_s": max(latencies),
         "cores": (usage[-1][1] - usage[0][1]) / (usage[-1][0] - usage[0][0]),
         "resident_mb": usage[-1][2],
     }
+
+
+def _family(process: int) -> list[int]:
+    """With its children."""
+    found = [process]
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            found += [int(path.parent.name)] * (int(path.read_text().rpartition(")")[2].split()[1]) == process)
+    return found
 
 
 def _cpu_seconds(process: int) -> float:
@@ -116,7 +129,10 @@ def _cpu_seconds(process: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def evaluate(hours: float, devices: int, seconds: int) -> Report:
+def evaluate(hours: float, devices: Sequence[int], seconds: int) -> Report:
+    counts = sorted({1, *devices} - {0}) if any(devices) else []
+    if counts and seconds <= _SETTLED_S + 6:
+        raise ValueError(f"the run would be too short to measure; give --seconds over {_SETTLED_S + 6}")
     report = Report()
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
@@ -124,7 +140,8 @@ def evaluate(hours: float, devices: int, seconds: int) -> Report:
         port = broker.port5
         if hours > 0:
             report.add("A long run at full speed", [_soak(port, round(hours * 3600))], "Resident memory of the daemon.")
-        if devices:
+        if counts:
             note = "7 leads at 500 Hz. Latency is from the R wave to a subscriber. CPU includes the simulators."
-            report.add("Devices in real time", [_fleet(port, count, seconds) for count in sorted({1, devices})], note)
+            rows = [_fleet(port, count, seconds) for count in counts]
+            report.add("Devices in real time", [*rows, _fleet(port, 1, seconds, low_latency=True)], note)
     return report

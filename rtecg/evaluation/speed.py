@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from rtecg.monitor.monitor import Monitor
 from rtecg.monitor.warmup import warm_up
 from rtecg_drivers.simulator import Simulator
 
+from . import peers
 from .decoding import decoding_rows
 from .report import Report, Row
 from .stages import STAGES, timing
@@ -86,6 +88,17 @@ def _stage_rows(method: str, hops: int, peak: float) -> list[Row]:
     return [*rows, {"method": method, "stage": "the rest", "ms": 1e3 * (whole - sum(totals.seconds.values())) / hops}]
 
 
+def _peer_rows(seconds: int, baseline: float) -> list[Row]:
+    """A second of the same seven leads, one by one, from a whole recording."""
+    leads = Simulator().record(_LEAD_IN_S + seconds).T
+    rows: list[Row] = []
+    for name in (name for name, present in peers.installed().items() if present):
+        peers.detect(name, leads[0], _RATE)
+        spent = sum(_cpu(partial(peers.detect, name, lead, _RATE)) for lead in leads) / (_LEAD_IN_S + seconds)
+        rows.append({"method": name, "input": "7 leads", "ms": 1e3 * spent, "times_less": baseline / spent})
+    return rows
+
+
 def evaluate(hops: int) -> Report:
     report = Report()
     inputs = {f"{leads} leads": Simulator(leads=leads) for leads in (2, 7, 16)}
@@ -97,6 +110,7 @@ def evaluate(hops: int) -> Report:
         baseline_hop(window)
         baseline = float(np.mean([_cpu(lambda: baseline_hop(window)) for _ in range(max(2, hops // 6))]))
         costs.append({"method": "baseline", "input": "7 leads", "ms": 1e3 * baseline})
+        costs += _peer_rows(hops, baseline)
         peak = _product_rate()
         for method in tqdm(METHODS, unit="method", disable=None, leave=False):
             warm_up(method)

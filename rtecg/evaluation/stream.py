@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -42,9 +43,9 @@ def calibration(runs: Sequence[Emitted]) -> list[Row]:
     return _by_level(_pooled(runs, lambda run: run.beats), _true_beats)
 
 
-def score_record(header: Path, method: str | None, selector: str | None, rivals: Sequence[str]) -> Result:
+def score_record(header: Path, options: dict[str, Any], rivals: Sequence[str]) -> Result:
     record = read_record(header)
-    ours, theirs = run_monitor(record, method, selector), {name: peer_counts(name, record) for name in rivals}
+    ours, theirs = run_monitor(record, **options), {name: peer_counts(name, record) for name in rivals}
     return Result(
         bool(ours.counts.tp + ours.counts.fn),
         ours,
@@ -53,12 +54,10 @@ def score_record(header: Path, method: str | None, selector: str | None, rivals:
     )
 
 
-def evaluate(
-    headers: Sequence[Path], method: str | None, selector: str | None, with_peers: bool, workers: Workers
-) -> Report:
+def evaluate(headers: Sequence[Path], options: dict[str, Any], with_peers: bool, workers: Workers) -> Report:
     report, present = Report(), peers.installed()
     rivals = [name for name in present if present[name] and with_peers]
-    results = for_each(partial(score_record, method=method, selector=selector, rivals=rivals), headers, report, workers)
+    results = for_each(partial(score_record, options=options, rivals=rivals), headers, report, workers)
     labelled = {header: result for header, result in results.items() if result.labelled}
     groups = {name: [result.ours for result in group] for name, group in by_group(labelled).items()}
     report.add("Beats", [{"set": name, "records": len(runs), **_beats(runs)} for name, runs in groups.items()])
@@ -107,6 +106,7 @@ def _beats(runs: Sequence[Emitted]) -> Row:
         "predictivity": total.predictivity,
         "timing_median_ms": _of(np.median, np.abs(_pooled(runs, lambda run: run.timing_ms))),
         "rr_rms_ms": _of(lambda error: np.sqrt(np.mean(error**2)), _pooled(runs, lambda run: run.rr_error_ms)),
+        "latency_p95_s": _of(partial(np.percentile, q=95), _pooled(runs, lambda run: run.latency_s)),
         "latency_max_s": _of(np.max, _pooled(runs, lambda run: run.latency_s)),
     }
 

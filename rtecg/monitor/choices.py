@@ -12,6 +12,8 @@ State = Literal["ok", "warming_up", "poor_signal", "no_heartbeat", "no_data"]
 LeadState = Literal["ok", "flat", "railed", "duplicate", "non_finite"]
 AlarmName = Literal["low_rate", "high_rate", "no_heartbeat", "signal_lost", "lead_off"]
 
+GLANCES = 4
+"""Looks for beats in a second with `low_latency`, of which the last is the hop's."""
 WINDOW_S = 10
 SHORTEST_S = {"tracking": 5, "paper": WINDOW_S}
 """The shortest recording that each method takes."""
@@ -19,7 +21,7 @@ MAX_LEADS = 16
 MIN_RATE_HZ, MAX_RATE_HZ = 100, 8000
 
 
-def settle_method(method: str | None, selector: str | None) -> str:
+def settle_method(method: str | None, selector: str | None, low_latency: bool = False) -> str:
     """The method that is meant. A selector alone implies `paper`."""
     if method not in (None, *METHODS):
         raise ValueError(f"unknown method {method!r}; use one of: {', '.join(METHODS)}")
@@ -27,7 +29,10 @@ def settle_method(method: str | None, selector: str | None) -> str:
         raise ValueError(f"unknown selector {selector!r}; use one of: {', '.join(SELECTOR_NAMES)}")
     if method not in (None, "paper") and selector not in (None, "rcode"):
         raise ValueError(f"the selector {selector!r} works only with the method 'paper'; choose that, or no selector")
-    return method or ("paper" if selector else DEFAULT_METHOD)
+    settled = method or ("paper" if selector else DEFAULT_METHOD)
+    if low_latency and settled == "paper":
+        raise ValueError("low latency works only with the method 'tracking'; choose that, or leave low latency out")
+    return settled
 
 
 def check_format(rate: float, leads: int) -> None:

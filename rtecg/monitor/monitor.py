@@ -11,7 +11,8 @@ from rtecg.dsp.contact import mains_level
 from rtecg.dsp.kernel import Bools, Floats
 from rtecg.dsp.leads import lead_states, plausible
 
-from .choices import SHORTEST_S, WINDOW_S, LeadState, State, check_format, settle_method
+from .choices import GLANCES, SHORTEST_S, WINDOW_S, LeadState, State, check_format, settle_method
+from .early import EarlyBeats
 from .events import TRACE_HZ, TRACE_LAG_S, Beat, Event, HeartRate, Signal
 from .method import Finding, Method, Window
 from .paper import PaperMethod
@@ -50,18 +51,30 @@ class Monitor:
     """Turns blocks of samples into beats and heart rates.
 
     Once per second of samples it analyses the last 10 s. The same samples give the same events,
-    however they are cut into blocks. It is not thread-safe.
+    however they are cut into blocks. It is not thread-safe. With `low_latency` it also looks for
+    beats between the hops, and gives most of them within 0.6 s.
     """
 
-    def __init__(self, rate: float, leads: int, *, method: str | None = None, selector: str | None = None) -> None:
+    def __init__(
+        self,
+        rate: float,
+        leads: int,
+        *,
+        method: str | None = None,
+        selector: str | None = None,
+        low_latency: bool = False,
+    ) -> None:
         check_format(rate, leads)
-        self._method_name, self._selector = settle_method(method, selector), selector or "rcode"
+        self._method_name, self._selector = settle_method(method, selector, low_latency), selector or "rcode"
+        self._early = EarlyBeats() if low_latency else None
+        self._glancing = False  # The last hop gave a rate.
         self._rate, self._leads = float(rate), leads
         self._ring = Ring(round(WINDOW_S * rate), leads)
         self._stitcher = Stitcher()
         self._averager = RateAverager()
         self._method: Method | None = None
         self._finding = Finding(state="poor_signal")
+        self._window: Window | None = None
         self._hop = 0
         self._alive_since = 0  # the hop after which some lead has been usable
         self._analysed_at = 0
@@ -90,7 +103,10 @@ class Monitor:
             self._note_missing_rows(part)
             self._ring.write(part)
             self._fed = self._ring.count
+            at_stop = self._ring.count == self._next_stop(self._ring.count - 1)
             events += self._hop_if_due(skip=catch_up and self._hop_end(self._hop + 2) <= stop)
+            if at_stop and not (catch_up and self._next_stop(self._ring.count) <= stop):
+                events += self._glance()
         return events
 
     def gap(self, samples: int) -> list[Event]:
@@ -100,9 +116,7 @@ class Monitor:
             raise ValueError(f"a gap cannot be {samples} samples long")
         self._missing_rows += samples
         if self._missing_rows > _BRIDGED_S * self._rate:
-            self._stitcher.interrupt(
-                self._now - (self._missing_rows - samples) / self._rate, self._now + samples / self._rate
-            )
+            self._interrupt(self._now - (self._missing_rows - samples) / self._rate, self._now + samples / self._rate)
         self._lost += samples
         reported = min(samples, round(_REPORTED_GAP_S * self._rate))
         events: list[Event] = []
@@ -134,15 +148,26 @@ class Monitor:
         if self._flushed:
             raise ValueError("this Monitor has been flushed; make a new one for a new stream")
 
-    def _hop_end(self, hop: int) -> int:
+    def _hop_end(self, hop: float) -> int:
         return math.ceil(hop * self._rate - 1e-6)
 
+    def _next_stop(self, count: int) -> int:
+        """The next count of samples at which a hop or a glance is due."""
+        parts = GLANCES if self._early else 1
+        stops = (self._hop_end(self._hop + (part + 1) / parts) for part in range(parts))
+        return next(stop for stop in stops if stop > count)
+
     def _steps(self, count: int) -> Iterator[int]:
-        """Cut `count` samples at the ends of hops."""
+        """Cut `count` samples where a hop or a glance is due."""
         while count:
-            size = min(count, self._hop_end(self._hop + 1) - self._ring.count)
+            size = min(count, self._next_stop(self._ring.count) - self._ring.count)
             count -= size
             yield size
+
+    def _interrupt(self, start: float, stop: float) -> None:
+        self._stitcher.interrupt(start, stop)
+        if self._early:
+            self._early.interrupt(start, stop)
 
     def _note_missing_rows(self, part: Floats) -> None:
         present = np.isfinite(part).any(axis=1)
@@ -151,7 +176,7 @@ class Monitor:
         marks = np.concatenate([[-1 - self._missing_rows], np.flatnonzero(present), [len(part)]])
         for i in np.flatnonzero(np.diff(marks) - 1 > _BRIDGED_S * self._rate):
             start, stop = (self._ring.count + marks[i : i + 2]) / self._rate
-            self._stitcher.interrupt(start, stop)
+            self._interrupt(start, stop)
         self._missing_rows = int(marks[-1] - marks[-2] - 1)
 
     def _lead_states(self) -> list[LeadState]:
@@ -161,6 +186,7 @@ class Monitor:
         if self._ring.count < self._hop_end(self._hop + 1):
             return []
         self._hop += 1
+        self._glancing = False
         if skip:
             self._skipped += 1
             return []
@@ -172,7 +198,7 @@ class Monitor:
             self._alive_since, self._method = self._hop, None
             self._warming_up = self._holding = True
             self._finding = Finding(state="poor_signal")
-            self._stitcher.interrupt(self._now - LATENCY_S, self._now)
+            self._interrupt(self._now - LATENCY_S, self._now)
             state = "poor_signal"
         elif self._hop - self._alive_since >= _FIRST_HOP[self._method_name]:
             self._holding &= self._hop - self._alive_since <= WINDOW_S
@@ -186,6 +212,7 @@ class Monitor:
         if not np.isfinite(self._ring.newest(round(self._rate))).any():
             state, bpm = "no_data" if self._ring.count - self._fed >= round(self._rate) else "poor_signal", None
             self._finding = replace(self._finding, quality=0.0, contact=None)
+        self._glancing = bpm is not None
         finding, mains = self._finding, mains_level(self._ring.newest(round(self._rate)), self._rate)
         signal = Signal(
             time_s=self._now,
@@ -218,9 +245,9 @@ class Monitor:
             # After skipped hops, the newest window still holds the beats that they would have emitted.
             oldest = self._analysed_at + 1 - LATENCY_S
             if oldest < self._now - WINDOW_S + GUARD_S:
-                self._stitcher.interrupt(oldest, self._now - WINDOW_S + GUARD_S)
+                self._interrupt(oldest, self._now - WINDOW_S + GUARD_S)
         self._analysed_at = self._hop
-        window = Window(
+        self._window = window = Window(
             self._ring.newest(None if paper else round((self._now - start) * self._rate)),
             self._ring.count,
             _usable(states),
@@ -237,4 +264,11 @@ class Monitor:
         beats = self._stitcher.take(self._finding, oldest, self._now - guard)
         for beat in beats:
             self._averager.add(beat)
-        return beats
+        return self._early.from_hop(self._finding, beats) if self._early else beats
+
+    def _glance(self) -> list[Beat]:
+        if not (self._early and self._glancing and isinstance(self._method, TrackingMethod) and self._window):
+            return []
+        samples = self._ring.newest(len(self._window.samples))
+        window = replace(self._window, samples=samples, end=self._ring.count, oldest=self._now - LATENCY_S)
+        return self._early.from_glance(self._method.glance(window), self._now)

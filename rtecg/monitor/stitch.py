@@ -26,6 +26,11 @@ class Stitcher:
     def emitted(self) -> Floats:
         return np.array(self._times)
 
+    @property
+    def free_from(self) -> float:
+        """The earliest time of the next beat."""
+        return self._times[-1] + _REFRACTORY_S if self._times else -math.inf
+
     def interrupt(self, start: float, stop: float) -> None:
         """Note a stretch in which a beat could have gone unseen, so that no interval spans it."""
         if self._breaks and start <= self._breaks[-1][1] and stop >= self._breaks[-1][0]:
@@ -40,7 +45,7 @@ class Stitcher:
         beats = []
         for time, confidence in zip(finding.beats.tolist(), finding.confidence.tolist(), strict=True):
             last = self._times[-1] if self._times else -math.inf
-            if time < last + _REFRACTORY_S or not oldest <= time <= newest:
+            if time < self.free_from or not oldest <= time <= newest:
                 continue
             while self._breaks and self._breaks[0][1] <= last:
                 self._breaks.popleft()

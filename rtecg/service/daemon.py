@@ -8,6 +8,7 @@ from contextlib import AsyncExitStack, ExitStack
 
 from rtecg.compiling import load_kernels
 
+from .analysis.processes import Methods, start_processes
 from .delivery.broker import EmbeddedBroker
 from .delivery.connection import Connector
 from .device import Device
@@ -38,8 +39,14 @@ def serve(settings: Settings, *, keep_spool: bool = False, companion: Companion 
         if broker:
             connector.port = broker.port5
             _LOG.info("embedded broker on mqtt://%s", settings.address)
-        for method, selector in {(device.settings.method, device.settings.selector) for device in devices}:
+        methods: Methods = {(device.settings.method, device.settings.selector) for device in devices}
+        for method, selector in methods:
             load_kernels(method, selector)
+        processes = start_processes(len(devices), methods)
+        for i, process in enumerate(processes):
+            stack.callback(process.close)
+            for device in devices[i :: len(processes)]:
+                device.session.process = process
         asyncio.run(_run(settings, connector, devices, broker, companion))
 
 

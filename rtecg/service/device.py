@@ -30,6 +30,7 @@ from .threads import Detached
 
 _LOG = logging.getLogger(__name__)
 _BEHIND_S = 1.0
+_POLL_S = 0.3  # so that a silent source is noticed
 _FIRST_ATTEMPT_S = 1.5
 _STUCK_S = 10.0
 _FLUSH_S = 0.8
@@ -130,7 +131,7 @@ class Device:
                 self.outbox.wait_for_room(self._stop)
             self._pulse = time.monotonic()
             try:
-                items, waited = self._inbox.take(0.1)
+                items, waited = self._inbox.take(_POLL_S, self.session.samples_until_due)
             except EOFError:
                 break
             try:

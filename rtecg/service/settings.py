@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from rtecg.monitor.choices import MethodName, SelectorName, settle_method
+from rtecg.monitor.choices import GLANCES, MethodName, SelectorName, settle_method
 from rtecg_drivers import Options
 from rtecg_drivers.serial.frames import FrameFormat
 
@@ -113,6 +113,7 @@ class DeviceSettings(Model):
     device: Annotated[str, AfterValidator(_level)] = "ecg"
     method: MethodName | None = None
     selector: SelectorName | None = None
+    low_latency: bool = False
     rate: float | None = Field(default=None, gt=0)
     channels: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
     lead_names: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
@@ -131,7 +132,7 @@ class DeviceSettings(Model):
 
     @model_validator(mode="after")
     def _method_fits(self) -> Self:
-        settle_method(self.method, self.selector)
+        settle_method(self.method, self.selector, self.low_latency)
         if len(set(self.lead_names) - {""}) < len(self.lead_names):
             raise ValueError("lead_names must differ from each other, and none may be empty")
         return self
@@ -139,6 +140,14 @@ class DeviceSettings(Model):
     @property
     def method_name(self) -> str:
         return settle_method(self.method, self.selector)
+
+    @property
+    def looks_a_second(self) -> int:
+        return GLANCES if self.low_latency else 1
+
+    @property
+    def for_monitor(self) -> dict[str, Any]:
+        return {"method": self.method, "selector": self.selector, "low_latency": self.low_latency}
 
     @property
     def options(self) -> Options:

@@ -61,8 +61,12 @@ class Heart:
             self._intervals.extend(np.minimum(np.diff(times), _LONGEST_INTERVAL_S))
         self.odds, self.strong_at = source.odds, max(self.strong_at, times[-1])
 
+    def preview(self, scene: Scene, oldest: float) -> Outlook:
+        """The beats after the last one that was taken. It changes nothing."""
+        return detect(scene, self.bank, list(self._intervals), self._last, oldest)
+
     def look(self, scene: Scene, oldest: float) -> Outlook:
-        outlook = detect(scene, self.bank, list(self._intervals), self._last, oldest)
+        outlook = self.preview(scene, oldest)
         self.beats = np.array([*self._taken, *(beat.time for beat in outlook.beats)])
         self.strong_at = max([self.strong_at, *(beat.time for beat in outlook.beats if _is_strong(beat))])
         return outlook

@@ -13,12 +13,13 @@ from ..choices import WINDOW_S
 from ..method import Finding, Grounds, Trace, Window
 from .conditioner import Conditioner
 from .detection import Outlook
-from .reporting import Reporter
+from .reporting import Reporter, foretold
 from .scene import Scene
 from .separation import Separator
 from .sources import Sources
 
 _SCENE_S = 6  # what the network was trained on
+_GLANCE_S = 4
 _LEAD_IN_S = 1  # before the oldest beat that is due
 
 
@@ -62,6 +63,16 @@ class TrackingMethod:
             amplitude=np.ptp(rows[-AMPLITUDE_S * RATE :], axis=0)[usable],
             grounds=self._grounds(reason, outlook, scene),
         )
+
+    def glance(self, window: Window) -> Finding:
+        """The newest beats, by the templates of the last hop. Nothing is learned from them, and no source is judged."""
+        heart, usable = self._sources.heart, np.flatnonzero(window.usable)
+        rows = without_tones(self._conditioner.update(window)[-_GLANCE_S * RATE :])
+        origin = self._conditioner.end - len(rows)
+        scene = Scene(rows, origin, usable)
+        if self._sources.rivals:
+            scene = Scene(self._sources.cleared_for_now(scene), origin, usable, rows)
+        return foretold(heart.preview(scene, window.oldest), heart) if heart else Finding(state="no_heartbeat")
 
     def _grounds(self, reason: str, outlook: Outlook | None, scene: Scene) -> Grounds:
         heart, challenger = self._sources.heart, self._sources.challenger

@@ -79,7 +79,7 @@ class Reporter:
         for beat in outlook.beats:
             if not window.oldest <= beat.time <= window.newest:
                 continue
-            vouched = beat.time - heart.strong_at < FRESH_S and beat.evidence > _LEAST_EVIDENCE
+            vouched = _may_go_out(beat, heart)
             if vouched:
                 heart.take(beat, scene, self._whole)
                 self._risks.append((beat.time, 1 - _confidence(beat)))
@@ -101,6 +101,23 @@ class Reporter:
         time, risk = float(times[risks.argmax()]), max(chances[due].sum(), risks.max())
         self._risks.append((time, risk))
         return [(time, time + _INSTANT_S)] if risk > _DOUBT else []
+
+
+def _may_go_out(beat: Detection, heart: Heart) -> bool:
+    return beat.time - heart.strong_at < FRESH_S and beat.evidence > _LEAST_EVIDENCE
+
+
+def foretold(outlook: Outlook, heart: Heart) -> Finding:
+    """For a glance between hops. It withholds what a hop would."""
+    kept = [beat for beat in outlook.beats if _may_go_out(beat, heart)]
+    likely = [beat.time for beat in outlook.beats if not _may_go_out(beat, heart)]
+    likely += outlook.rejected[outlook.rejected[:, 1] > _DOUBT, 0].tolist()
+    return Finding(
+        state="ok",
+        beats=np.array([beat.time for beat in kept]),
+        confidence=np.array([_confidence(beat) for beat in kept]),
+        doubts=tuple((time, time + _INSTANT_S) for time in sorted(likely)),
+    )
 
 
 def _logistic(x: Floats | float) -> Floats:

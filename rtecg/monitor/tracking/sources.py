@@ -1,5 +1,7 @@
 """Arbitration: keeps the heart and its rivals, and keeps asking which of them is the heart. Odds are log odds."""
 
+from copy import deepcopy
+
 import numpy as np
 
 from rtecg.dsp.condition import RATE
@@ -52,6 +54,14 @@ class Sources:
             if turn == self._hop % _MOST_RIVALS:
                 rival.judge(scene)
             rival.subtract(cleared, origin)
+        return cleared
+
+    def cleared_for_now(self, scene: Scene) -> Floats:
+        """The scene's rows without the rivals, which stay as they were."""
+        cleared = scene.raw.copy()
+        for rival in map(deepcopy, self.rivals):
+            if rival.follow(scene, scene.origin):
+                rival.subtract(cleared, scene.origin)
         return cleared
 
     def follow_heart(self, scene: Scene, oldest: float, now: float) -> Outlook | None:

@@ -1,8 +1,10 @@
 """One device's samples, through its `Monitor`, to payloads. It has no thread of its own."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from itertools import groupby
 
 import numpy as np
@@ -19,6 +21,7 @@ from ..recording.recorder import Recorder
 from ..settings import DeviceSettings
 from .extras import Extras, Piece
 from .messages import Messages, Troubled
+from .processes import Process, RemoteMonitor
 
 # When dozens of workers want the GIL at once, the event loop starves and heart rates go stale unsent.
 _TURNS = threading.Semaphore(min(os.cpu_count() or 1, 4))
@@ -30,7 +33,9 @@ class Session:
     def __init__(self, settings: DeviceSettings, run: str, live: bool, outbox: Outbox, clocks: Clocks) -> None:
         self._settings, self._outbox = settings, outbox
         self._info: StreamInfo | None = None
-        self._monitor: Monitor | None = None
+        self._monitor: Monitor | RemoteMonitor | None = None
+        self.process: Process | None = None
+        """Where its Monitors run, if not in this process."""
         self._timeline = Timeline(live, clocks)
         self._extras = Extras(settings, run, live, self._send) if settings.clean or settings.rhythm_model else None
         self.recorder = Recorder(settings, paced=live or 0 < settings.speed <= 1) if settings.record else None
@@ -42,6 +47,14 @@ class Session:
         }
         self.messages = Messages(settings, run, live, self._timeline, outbox, parts)
         self.listeners: list[Callable[[list[Payload]], None]] = []
+
+    @property
+    def samples_until_due(self) -> int:
+        """Fewer than these give no event."""
+        if not self._info:
+            return 0
+        step = self._info.rate / self._settings.looks_a_second
+        return max(1, math.floor(step - self._timeline.count % step))
 
     def take(self, items: Iterable[Item], behind: bool = False) -> None:
         """With `behind`, hops are skipped to reach the newest window."""
@@ -80,8 +93,10 @@ class Session:
         self._info = info = opened.info
         self._timeline.open(info, opened.began)
         self.messages.open(info)
-        method, selector = self._settings.method, self._settings.selector
-        self._monitor = Monitor(info.rate, len(info.channels), method=method, selector=selector)
+        if self.process:
+            self._monitor = RemoteMonitor(self.process, self._settings, info.rate, len(info.channels))
+        else:
+            self._monitor = Monitor(info.rate, len(info.channels), **self._settings.for_monitor)
 
     def _analyse(self, arrived: list[Block | Gap], behind: bool) -> None:
         if not self._monitor or not self._info:
@@ -92,11 +107,13 @@ class Session:
             self.messages.draw(item)
             if self.recorder:
                 self.recorder.write(self._info, item, first, self._timeline.unix(first / self._info.rate))
-            with _TURNS:
+            with nullcontext() if self.process else _TURNS:
                 if isinstance(item, Gap):
                     events = self._monitor.gap(item.count)
                 else:
                     events = self._monitor.feed(item.samples, catch_up=behind)
+            if isinstance(self._monitor, RemoteMonitor):
+                self.messages.cpu_elsewhere, self._monitor.cpu_s = self.messages.cpu_elsewhere + self._monitor.cpu_s, 0
             self._emit(events)
             if self._extras and isinstance(item, Block):
                 beats, now = [event.time_s for event in events if isinstance(event, Beat)], self._timeline.seconds

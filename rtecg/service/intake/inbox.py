@@ -38,7 +38,7 @@ class Inbox:
         self._live = live
         self._changed = threading.Condition()
         self._items: deque[Item] = deque()
-        self._samples = self._limit = 0
+        self._samples = self._limit = self._wanted = 0
         self._since = 0.0
         self._closed = False
 
@@ -56,12 +56,18 @@ class Inbox:
             self._samples += len(item) if isinstance(item, Block) else 0
             if self._live and (self._samples > self._limit or len(self._items) > _ITEM_LIMIT):
                 self._shed()
-            self._changed.notify_all()
+            self._wanted = self._wanted if isinstance(item, Block) else 0
+            if self._samples >= self._wanted:
+                self._changed.notify_all()
 
-    def take(self, timeout: float) -> tuple[list[Item], float]:
-        """All that waits, and for how many seconds the oldest has. Raises EOFError once closed and empty."""
+    def take(self, timeout: float, wanted: int = 0) -> tuple[list[Item], float]:
+        """All that waits, and for how many seconds the oldest has. Raises EOFError once closed and empty.
+
+        Fewer than `wanted` samples wait out the timeout, since waking the worker costs more than taking them.
+        """
         with self._changed:
-            self._changed.wait_for(lambda: self._items or self._closed, timeout)
+            self._wanted = wanted if all(isinstance(item, Block) for item in self._items) else 0
+            self._changed.wait_for(lambda: (self._items and self._samples >= self._wanted) or self._closed, timeout)
             if self._closed and not self._items:
                 raise EOFError
             items, self._items, self._samples = list(self._items), deque(), 0
