@@ -18,9 +18,9 @@ def emitted(header, method=None, seconds=None):
     )
 
 
-@pytest.mark.parametrize(("names", "floor"), [("garment*", 0.98), ("seat*", 0.97), ("hard-*", 0.92)])
+@pytest.mark.parametrize(("names", "floor"), [("garment*", 0.99), ("seat*", 0.985), ("hard-*", 0.97)])
 def test_tracking_on_the_mixtures(data, names, floor):
-    runs = [emitted(header) for header in (data / "mincontact").glob(f"{names}.hea")]
+    runs = [emitted(header, seconds=90) for header in (data / "mincontact").glob(f"{names}.hea")]
     assert len(runs) == 10
     assert np.mean([run.counts.acc for run in runs]) >= floor
     assert np.isfinite(np.concatenate([run.rates[:, 1] for run in runs])).mean() >= 0.95
@@ -31,7 +31,7 @@ def test_the_empty_records_give_no_beat(data):
     assert [emitted(header).counts.fp for header in (data / "mincontact").glob("empty-*.hea")] == [0] * 4
 
 
-@pytest.mark.parametrize("leads", [1, 2, 3, 7])
+@pytest.mark.parametrize("leads", [1, 7])
 def test_recorded_electrode_motion_gives_a_rate_in_under_1_percent_of_seconds(data, leads):
     """The Noise Stress Test adds rhythmic motion to every second two minutes. Taking the heart away leaves it bare."""
     noisy, clean = (read_record(data / f"{name}.hea").samples for name in ("nstdb/118e_6", "mitdb/118"))

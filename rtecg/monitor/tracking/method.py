@@ -47,7 +47,8 @@ class TrackingMethod:
         outlook = sources.follow_heart(scene, window.oldest, now)
         whole = scene if sources.healthy or not first else Scene(cleared, origin, usable, rows)
         trains = [origin + train for train in proposals.trains]
-        if sources.challenge(whole, trains, now, last_chance=window.final and now < WINDOW_S + 1):
+        last_chance = window.final and now < WINDOW_S + 1
+        if sources.challenge(whole, trains, now, last_chance):
             outlook = sources.look(scene, window.oldest)
 
         values, start = (outlook.network.trace, scene.origin) if outlook else (proposals.trace, origin)
