@@ -230,3 +230,10 @@ def test_confidence_and_quality_fall_with_noise():
     runs = [Run(ecg(BEATS, 20) + np.vstack([noise(10, 3, 0), noise(10, 3, size)])) for size in (0.02, 0.6)]
     assert np.mean([beat.confidence for beat in runs[1].beats[-8:]]) < min(beat.confidence for beat in runs[0].beats)
     assert runs[1].rates[-1].quality < runs[0].rates[-1].quality
+
+
+def test_no_interval_spans_noise_that_hid_the_heart():
+    samples = Simulator(kind="seat", seed=2).record(40)
+    samples[7500:13_500] += np.random.default_rng(0).normal(0, 3, (6000, 7))
+    beats = Run(samples).beats
+    assert beats[-1].time_s > 38 and max(beat.rr_ms or 0 for beat in beats) < 1000

@@ -61,13 +61,14 @@ class Reporter:
         objection = next((words for words, holds in objections.items() if holds), None)
         quality = 0.0 if objection else quality
         gone = silence > (_BLIND_S if outlook.blind else _GONE_S)
+        unseen = sources.contested or (outlook.blind and silence >= FRESH_S)  # Noise may hide beats; silence cannot.
         finding = Finding(
             state="no_heartbeat" if gone else "ok" if quality >= _GOOD_QUALITY else "poor_signal",
             quality=quality,
             afresh=afresh,
             beats=np.array([beat.time for beat in beats]),
             confidence=np.array([_confidence(beat) for beat in beats]),
-            doubts=everything if sources.contested else tuple(sorted(doubts + self._missed(outlook, heart, window))),
+            doubts=everything if unseen else tuple(sorted(doubts + self._missed(outlook, heart, window))),
         )
         return finding, objection or f"{errors:.1f} errors expected"
 
