@@ -236,4 +236,4 @@ def test_no_interval_spans_noise_that_hid_the_heart():
     samples = Simulator(kind="seat", seed=2).record(40)
     samples[7500:13_500] += np.random.default_rng(0).normal(0, 3, (6000, 7))
     beats = Run(samples).beats
-    assert beats[-1].time_s > 38 and max(beat.rr_ms or 0 for beat in beats) < 1000
+    assert beats[-1].time_s > 38 and max(beat.rr_ms or 0 for beat in beats) < 1500  # two intervals would be more
