@@ -13,16 +13,14 @@ from typing import TypeVar
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from rtecg.cores import cores
+
 Workers = int | str | None
 """So many processes, the address of a Dask scheduler, or None for all cores."""
 _LOG = logging.getLogger(__name__)
 _CONNECT_S = 10
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def each_result(

@@ -1,7 +1,6 @@
 """Runs the Monitors of many devices in one process a core, since much of a hop holds Python's lock."""
 
 import multiprocessing
-import os
 import signal
 import threading
 import time
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rtecg.compiling import load_kernels
+from rtecg.cores import cores
 from rtecg.dsp.kernel import Floats
 from rtecg.monitor.events import Event
 from rtecg.monitor.monitor import Monitor
@@ -121,8 +121,7 @@ class RemoteMonitor:
 
 def start_processes(devices: int, methods: Methods) -> list[Process]:
     """None for a few devices, or on one core. Returns once all are ready."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    count = min(cores, devices // _DEVICES_A_PROCESS)
+    count = min(cores(), devices // _DEVICES_A_PROCESS)
     processes = [Process(methods) for _ in range(count if count > 1 else 0)]
     for process in processes:
         process.wait()
