@@ -14,7 +14,7 @@ from .result import Result, Strip
 _WIDTH = 11
 _INK, _BEAT = "#1f5fa8", "#d1362f"
 _SHADES = {"warming_up": "#e3e7ec", "poor_signal": "#fbdc9c", "no_heartbeat": "#f3b5b0", "no_data": "#b8bec6"}
-_COLUMNS = 2000  # of a picture of contact
+_COLUMNS = 2000  # of a picture over time
 _HIGHPASS_HZ = 0.5
 
 
@@ -29,7 +29,7 @@ def over_time(result: Result) -> Figure:
     rate, contact, intervals = figure.subplots(3, sharex=True, height_ratios=heights)
     unit, name = next((u, n) for u, n in ((3600, "hours"), (60, "minutes"), (1, "seconds")) if result.seconds > 4 * u)
     times = np.array([each.time_s for each in result.rates]) / unit
-    rate.plot(times, np.array([each.bpm for each in result.rates], dtype=float), color=_INK, linewidth=1)
+    _rate(rate, times, np.array([each.bpm for each in result.rates], dtype=float))
     rate.set(ylabel="heart rate, bpm", xlim=(0, result.seconds / unit))
     _shade(rate, result, unit)
     _contact(contact, result, times)
@@ -40,6 +40,16 @@ def over_time(result: Result) -> Figure:
     intervals.set(ylabel="RR interval, ms", xlabel=name)
     intervals.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize=8, frameon=False, borderaxespad=0)
     return figure
+
+
+def _rate(axes: Axes, times: np.ndarray, bpm: np.ndarray) -> None:
+    """A long recording gets the range of each column, since drawing a day's seconds as a line takes over 100 MB."""
+    starts = np.arange(0, len(times), len(times) // _COLUMNS + 1)
+    if len(starts) == len(times):
+        axes.plot(times, bpm, color=_INK, linewidth=1)
+    else:
+        lowest, highest = np.fmin.reduceat(bpm, starts), np.fmax.reduceat(bpm, starts)
+        axes.fill_between(times[starts], lowest, highest, color=_INK, linewidth=0.6, zorder=2)
 
 
 def _shade(axes: Axes, result: Result, unit: int) -> None:
