@@ -1,11 +1,13 @@
 """Mixes the leads into the two views in which one source stands out most."""
 
+from functools import cache
+
 import numpy as np
 
-from . import shapes
+from . import algebra, shapes
 from .condition import RATE
 from .filters import butterworth, zero_phase
-from .kernel import Floats, Ints
+from .kernel import Floats, Ints, kernel
 
 VIEWS = 2
 """A heart's loop lies mostly in a plane, so two views hold its beats of every shape."""
@@ -20,24 +22,42 @@ def qrs_band(leads: Floats) -> Floats:
     return zero_phase(_QRS_BAND, leads, _PAD)
 
 
-def steer(band: Floats, beats: Floats) -> Floats:
+@cache
+def qrs_band_of_cut() -> Floats:
+    """The matrix that takes a cut to its QRS complex in that band."""
+    return qrs_band(np.eye(shapes.BEFORE + shapes.AFTER))[shapes.QRS]
+
+
+def steer(covariance: Floats, beats: Floats) -> Floats:
     """Weights shaped (leads, VIEWS) that give a source the largest share of the power (a max-SNR beamformer).
 
-    `band` is `qrs_band` of the leads. `beats` are the rows of the source's mean QRS complexes in that band, one
-    below the other. Each view is turned so that their tallest deflection is upwards. One lead leaves the second empty.
+    `covariance` is that of the leads in some band. `beats` are the rows of the source's mean QRS complexes in that
+    band, one below the other. Each view is turned so that their tallest deflection is upwards. One lead leaves the
+    second empty.
     """
-    total = band.T @ band / len(band)
-    total += np.diag(_LOADING * np.diag(total) + _TINY)
-    whitener = np.linalg.inv(np.linalg.cholesky(total)).T
+    whitener = algebra.whitener(covariance, _LOADING, _TINY)
     white = beats @ whitener
-    best = np.linalg.eigh(white.T @ white)[1][:, ::-1][:, :VIEWS]
-    seen = white @ best
-    upwards = np.where(seen.max(axis=0) >= -seen.min(axis=0), 1, -1)
-    weights = np.zeros((band.shape[1], VIEWS))
-    weights[:, : best.shape[1]] = whitener @ best * upwards
-    return weights
+    return _upright(whitener @ np.linalg.eigh(white.T @ white)[1], beats)
 
 
 def steer_at(band: Floats, centres: Ints) -> Floats:
     """Towards what happens at these rows."""
-    return steer(band, shapes.cuts(band, centres, shapes.LEFT, shapes.RIGHT).mean(axis=0))
+    total = shapes.cuts(band, centres, shapes.LEFT, shapes.RIGHT).sum(axis=0)
+    return steer(band.T @ band / len(band), total)
+
+
+@kernel
+def _upright(directions: Floats, beats: Floats) -> Floats:
+    """The last columns first, each with the sign that makes the beats' tallest deflection positive."""
+    leads = len(directions)
+    weights = np.zeros((leads, VIEWS))
+    for view in range(min(VIEWS, leads)):
+        tallest = 0.0
+        for row in beats:
+            seen = 0.0
+            for c in range(leads):
+                seen += row[c] * directions[c, leads - 1 - view]
+            tallest = seen if abs(seen) > abs(tallest) else tallest
+        for c in range(leads):
+            weights[c, view] = directions[c, leads - 1 - view] * (1 if tallest >= 0 else -1)
+    return weights

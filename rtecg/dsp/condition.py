@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from .filters import butterworth, run_sections, steady_state
 from .kernel import Floats, kernel
 
 RATE = 200
@@ -24,6 +25,17 @@ def lowpass_table(rate: float) -> Floats:
     taps = np.sinc(2 * _CUTOFF_HZ * t) * np.i0(7.8 * np.sqrt(np.maximum(1 - (t / REACH_S) ** 2, 0)))
     taps[np.abs(t) > REACH_S] = 0
     return np.asarray(taps / taps.sum(axis=1, keepdims=True))
+
+
+def conditioned(leads: Floats, rate: float) -> Floats:
+    """A whole stretch at once, with its ends mirrored, and its spikes left in. Row i stands at i / 200 s."""
+    table = lowpass_table(rate)
+    reach = table.shape[1]
+    padded = np.ascontiguousarray(np.pad(leads, ((reach, reach), (0, 0)), "reflect").T)
+    rows = resample(padded, table, float(reach), rate / RATE, round(len(leads) * RATE / rate))
+    sections = butterworth(2, HIGHPASS_HZ, "highpass", RATE)
+    run_sections(sections, rows, steady_state(sections, rows[0]), False)
+    return rows
 
 
 @kernel

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .kernel import Floats
+from .kernel import Floats, kernel
 
 CONTACT_S = 3.5
 """Contact is judged by the beats of so many seconds, so that it falls within 5 s of an electrode's lifting."""
@@ -14,17 +14,30 @@ _MAINS_HZ = (50, 60)
 _TINY = 1e-300
 
 
+@kernel
 def contact(beats: Floats, templates: Floats, averaged: float) -> Floats:
     """For each lead, the share of its power around the beats that their templates explain.
 
     Both are shaped (beats, rows, leads). A template that is the mean of only `averaged` beats explains a part of the
     noise in each, which is taken off.
     """
-    fit, power, energy = (
-        np.einsum("btc,btc->c", *pair) for pair in ((beats, templates), (beats,) * 2, (templates,) * 2)
-    )
-    explained = np.maximum(fit, 0) ** 2 / (power * energy + _TINY)
-    return np.asarray(np.clip((averaged * explained - 1) / (averaged - 1), 0, 1))
+    out = np.empty(beats.shape[2])
+    for c in range(len(out)):
+        fit = power = energy = 0.0
+        for b in range(len(beats)):
+            for t in range(beats.shape[1]):
+                fit += beats[b, t, c] * templates[b, t, c]
+                power += beats[b, t, c] * beats[b, t, c]
+                energy += templates[b, t, c] * templates[b, t, c]
+        explained = max(fit, 0.0) * fit / (power * energy + _TINY)
+        out[c] = min(max((averaged * explained - 1) / (averaged - 1), 0.0), 1.0)
+    return out
+
+
+def amplitude(rows: Floats) -> Floats:
+    """Peak to peak."""
+    leads = rows.T.copy()  # NumPy is slow along the first axis of a narrow array.
+    return np.asarray(leads.max(axis=1) - leads.min(axis=1))
 
 
 def mains_level(second: Floats, rate: float) -> Floats:

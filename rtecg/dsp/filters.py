@@ -41,30 +41,25 @@ def steady_state(sos: Floats, level: Floats) -> Floats:
 def run_sections(sos: Floats, x: Floats, state: Floats, backwards: bool) -> None:
     """Filter `x` in place, carrying `state` (sections, 2, channels) in float64."""
     n, channels = x.shape
-    row = np.empty(channels)
-    for step in range(n):
-        t = n - 1 - step if backwards else step
-        for c in range(channels):
-            row[c] = x[t, c]
-        for s in range(len(sos)):
-            b0, b1, b2, a1, a2 = sos[s, 0], sos[s, 1], sos[s, 2], sos[s, 4], sos[s, 5]
-            first, second = state[s, 0], state[s, 1]
+    for s in range(len(sos)):
+        b0, b1, b2, a1, a2 = sos[s, 0], sos[s, 1], sos[s, 2], sos[s, 4], sos[s, 5]
+        first, second = state[s, 0], state[s, 1]
+        for step in range(n):
+            row = x[n - 1 - step if backwards else step]
             for c in range(channels):
                 value = row[c]
                 out = b0 * value + first[c]
                 first[c] = b1 * value - a1 * out + second[c]
                 second[c] = b2 * value - a2 * out
                 row[c] = out
-        for c in range(channels):
-            x[t, c] = row[c]
 
 
 def zero_phase(sos: Floats, x: Floats, pad: int) -> Floats:
     """Filter forwards and backwards, with `pad` mirrored samples at each end."""
     pad = min(pad, len(x) - 1)
     padded = np.ascontiguousarray(np.concatenate([x[pad:0:-1], x, x[-2 : -pad - 2 : -1]]))
-    run_sections(sos, padded, steady_state(sos, padded[:pad].mean(axis=0)), False)
-    run_sections(sos, padded, steady_state(sos, padded[-pad:].mean(axis=0)), True)
+    run_sections(sos, padded, steady_state(sos, padded[:pad].sum(axis=0) / pad), False)
+    run_sections(sos, padded, steady_state(sos, padded[-pad:].sum(axis=0) / pad), True)
     return padded[pad:-pad]
 
 

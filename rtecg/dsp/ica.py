@@ -52,3 +52,43 @@ def fastica(white: Floats, start: Floats, iterations: int) -> Floats:
         np.square(sources, out=sources)
         filters = decorrelate((white.T @ sources).astype(np.float64) / len(white))
     return filters
+
+
+def step(mixtures: Floats, whitener: Floats, filters: Floats) -> Floats:
+    """One iteration of `fastica` on centred signals, shaped (dimensions, samples), that are not white themselves.
+
+    Only the small matrices are whitened, which saves a long product. The filters apply to the mixtures. They are
+    decorrelated by deflation, the most skewed first (Gram-Schmidt), at a tenth of the cost of the symmetric way.
+    """
+    sources = filters.T.astype(mixtures.dtype) @ mixtures
+    np.square(sources, out=sources)
+    moved = whitener.T @ (mixtures @ sources.T)
+    return np.asarray(whitener @ _deflated(moved.T.copy()).T)
+
+
+@kernel
+def _deflated(rows: Floats) -> Floats:
+    """Orthonormal, in place. The longest keeps its direction, and is taken out of the others; and so on."""
+    count, width = rows.shape
+    energies = np.zeros(count)
+    for i in range(count):
+        for k in range(width):
+            energies[i] += rows[i, k] * rows[i, k]
+    for _ in range(count):
+        longest = 0
+        for i in range(count):
+            longest = i if energies[i] > energies[longest] else longest
+        row, scale = rows[longest], 1 / np.sqrt(energies[longest] + 1e-300)
+        energies[longest] = -1  # done
+        for k in range(width):
+            row[k] *= scale
+        for i in range(count):
+            if energies[i] >= 0:
+                other, shared, left = rows[i], 0.0, 0.0
+                for k in range(width):
+                    shared += other[k] * row[k]
+                for k in range(width):
+                    other[k] -= shared * row[k]
+                    left += other[k] * other[k]
+                energies[i] = left
+    return rows

@@ -46,3 +46,24 @@ def quantile(values: Floats, share: float) -> float:
     position = share * (len(values) - 1)
     below = int(position)
     return float(ordered[below] + (position - below) * (ordered[min(below + 1, len(values) - 1)] - ordered[below]))
+
+
+@kernel
+def median(values: Floats, stride: int) -> float:
+    """For kernels, of every `stride`th of hundreds of values (Hoare's selection). Of two middle ones, the upper."""
+    kept = np.empty((len(values) + stride - 1) // stride)
+    for i in range(len(kept)):
+        kept[i] = values[i * stride]
+    low, high, middle = 0, len(kept) - 1, len(kept) // 2
+    while low < high:
+        pivot, i, j = kept[middle], low, high
+        while i <= j:
+            while kept[i] < pivot:
+                i += 1
+            while kept[j] > pivot:
+                j -= 1
+            if i <= j:
+                kept[i], kept[j] = kept[j], kept[i]
+                i, j = i + 1, j - 1
+        low, high = i if j < middle else low, j if middle < i else high
+    return float(kept[middle])

@@ -9,7 +9,9 @@ Signals have 200 rows a second. Templates and sums take every second row.
 
 import numpy as np
 
+from .algebra import factorise, invert
 from .kernel import Floats, Ints, kernel
+from .peaks import local_maxima
 
 _PRIOR_ROWS = 15.0  # The surroundings count as this many rows, against the template's 24.
 _SURROUNDINGS = 40
@@ -17,93 +19,58 @@ _SHRINKAGE = 1.05
 _GAIN_SPREAD = 0.3  # of the logarithm of a beat's size against its template's
 _GAIN_RANGE = (0.4, 2.5)
 _BLOCK = 16
+MATCH_REACH = 8
+"""A match is the best within so many rows,"""
+_LEAST_FIT = 0.8  # and so many times the RMS of all.
+_TEMPLATE_ERROR = 0.02  # of its power on each lead
+_LEAST_NOISE = 1e-6
 
 
 @kernel
-def past_rows(x: Floats, lags: int, stride: int) -> Floats:
-    """x[t], x[t-2], ... x[t-2*lags] side by side, for every `stride`th t up to the last."""
-    n, leads = x.shape
-    count = (n - 2 * lags + stride - 1) // stride
-    out = np.empty((count, leads * (lags + 1)), x.dtype)
-    for i in range(count):
-        t = n - 1 - (count - 1 - i) * stride
-        for k in range(lags + 1):
-            for c in range(leads):
-                out[i, k * leads + c] = x[t - 2 * k, c]
+def least_noise(shape: Floats) -> Floats:
+    """The noise that is assumed on each lead at the least. It stands for a template's own errors."""
+    out = np.full(shape.shape[1], _LEAST_NOISE)
+    for row in shape:
+        for c in range(len(out)):
+            out[c] += _TEMPLATE_ERROR * row[c] * row[c] / len(shape)
     return out
 
 
 @kernel
 def scatter_sums(u: Floats) -> Floats:
-    """Running sums of the lower triangle of u u'."""
+    """Running sums of u u'. Only the lower triangle is set."""
     n, leads = u.shape
-    sums = np.zeros((n // 2 + 1, leads, leads))
-    for i in range(n // 2):
-        for a in range(leads):
-            for b in range(a + 1):
-                sums[i + 1, a, b] = sums[i, a, b] + u[2 * i, a] * u[2 * i, b]
+    sums = np.empty((n // 2 + 1, leads, leads))
+    for a in range(leads):
+        for b in range(a + 1):
+            sums[0, a, b] = total = 0.0
+            for i in range(n // 2):
+                total += u[2 * i, a] * u[2 * i, b]
+                sums[i + 1, a, b] = total
     return sums
 
 
 @kernel
-def _factor(a: Floats) -> float:
-    """Cholesky in place, on the lower triangle, with the diagonal inverted. Returns the log determinant."""
-    product = 1.0
-    for j in range(len(a)):
-        pivot = a[j, j]
-        for k in range(j):
-            pivot -= a[j, k] * a[j, k]
-        pivot = max(pivot, 1e-12)
-        product *= pivot
-        a[j, j] = 1 / np.sqrt(pivot)
-        for i in range(j + 1, len(a)):
-            value = a[i, j]
-            for k in range(j):
-                value -= a[i, k] * a[j, k]
-            a[i, j] = value * a[j, j]
-    return float(np.log(product))
-
-
-@kernel
-def _invert(factor: Floats, work: Floats, out: Floats) -> None:
-    """The whole inverse of a matrix, from `_factor`'s result."""
-    n = len(factor)
-    for j in range(n):
-        work[j, j] = factor[j, j]
-        for i in range(j + 1, n):
-            value = 0.0
-            for k in range(j, i):
-                value -= factor[i, k] * work[j, k]
-            work[j, i] = value * factor[i, i]
-    for a in range(n):
-        for b in range(a + 1):
-            value = 0.0
-            for k in range(a, n):
-                value += work[a, k] * work[b, k]
-            out[a, b] = out[b, a] = value
-
-
-@kernel
 def _factor_around(sums: Floats, start: int, floor: Floats, out: Floats) -> None:
-    """`_factor` of the covariance of the 0.6 s around a block."""
+    """`factorise` of the covariance of the 0.6 s around a block."""
     middle = (start + _BLOCK // 2) // 2
     low, high = max(0, middle - 30), min(len(sums) - 1, middle + 30)
     for a in range(len(out)):
         for b in range(a + 1):
             out[a, b] = (sums[high, a, b] - sums[low, a, b]) / (high - low)
         out[a, a] = _SHRINKAGE * out[a, a] + floor[a]
-    _factor(out)
+    factorise(out)
 
 
 @kernel
 def weigh(u: Floats, sums: Floats, floor: Floats) -> Floats:
-    """Each row times the inverse of the covariance around it. Shaped (leads, rows), for `correlate`."""
+    """Each row times the inverse of the covariance around it. Shaped (leads, rows), for `best_fits`."""
     n, leads = u.shape
     out = np.empty((leads, n), np.float32)
     factor, work, inverse = np.zeros((leads, leads)), np.zeros((leads, leads)), np.zeros((leads, leads))
     for start in range(0, n, _BLOCK):
         _factor_around(sums, start, floor, factor)
-        _invert(factor, work, inverse)
+        invert(factor, work, inverse)
         for t in range(start, min(n, start + _BLOCK)):
             for a in range(leads):
                 value = 0.0
@@ -130,15 +97,23 @@ def balance(u: Floats, sums: Floats) -> Floats:
 
 
 @kernel
-def correlate(weighed: Floats, shape: Floats) -> Floats:
-    """Element t lays the template's first row on row t."""
-    out = np.zeros(weighed.shape[1] - 2 * len(shape) + 2, np.float32)
+def best_fits(weighed: Floats, shape: Floats) -> tuple[Ints, Floats]:
+    """The rows on which the template's first row may lie, by a matched filter; and the same to a fraction of a row."""
+    fit = np.zeros(weighed.shape[1] - 2 * len(shape) + 2, np.float32)
     for c in range(len(weighed)):
         for k in range(len(shape)):
             tap, row = np.float32(shape[k, c]), weighed[c, 2 * k :]
-            for t in range(len(out)):
-                out[t] += tap * row[t]
-    return out
+            for t in range(len(fit)):
+                fit[t] += tap * row[t]
+    power = 0.0
+    for t in range(len(fit)):
+        power += fit[t] * fit[t] / len(fit)
+    peaks, count = local_maxima(fit, MATCH_REACH), 0
+    for peak in peaks:
+        if fit[peak] > _LEAST_FIT * np.sqrt(power):
+            peaks[count] = peak
+            count += 1
+    return peaks[:count], vertex(fit, peaks[:count])
 
 
 @kernel
@@ -153,10 +128,7 @@ def _products(x: Floats, y: Floats, out: Floats) -> None:
 
 @kernel
 def evidence(u: Floats, sums: Floats, shape: Floats, starts: Ints, floor: Floats) -> Floats:
-    """The log likelihood ratio of "this beat is here" to "no beat is here", at each start.
-
-    `floor` is noise that is assumed on each lead at the least. It stands for a template's own errors.
-    """
+    """The log likelihood ratio of "this beat is here" to "no beat is here", at each start. `floor`: `least_noise`."""
     leads, length = u.shape[1], len(shape)
     rows, room = _PRIOR_ROWS + length, np.zeros((6, leads, leads))
     own, without, cross, factor, work, inverse = room[0], room[1], room[2], room[3], room[4], room[5]
@@ -181,8 +153,8 @@ def evidence(u: Floats, sums: Floats, shape: Floats, starts: Ints, floor: Floats
                 around = share * (sums[high, a, b] - sums[last, a, b] + sums[first, a, b] - sums[low, a, b])
                 without[a, b] += around if a != b else _SHRINKAGE * around + _PRIOR_ROWS * floor[a]
                 factor[a, b] = without[a, b]
-        before = _factor(factor)
-        _invert(factor, work, inverse)
+        before = factorise(factor)
+        invert(factor, work, inverse)
         fit, energy = 0.0, 1e-30
         for a in range(leads):
             for b in range(leads):
@@ -194,7 +166,7 @@ def evidence(u: Floats, sums: Floats, shape: Floats, starts: Ints, floor: Floats
         for a in range(leads):
             for b in range(a + 1):
                 factor[a, b] = without[a, b] - gain * (cross[a, b] + cross[b, a]) + gain * gain * own[a, b]
-        ratio = rows / 2 * (before - _factor(factor))
+        ratio = rows / 2 * (before - factorise(factor))
         out[i] = ratio - 0.5 * (np.log(gain) / _GAIN_SPREAD) ** 2 - 0.5 * np.log(1 + certainty)
     return out
 

@@ -34,19 +34,18 @@ def spike_train(components: Floats, rate: float) -> Floats:
 def local_maxima(x: Floats, reach: int) -> Ints:
     """Samples that are the largest within `reach` samples on either side. Of equals, the first."""
     found = np.empty(len(x) // 2 + 1, np.int64)
-    count, t = 0, 1
+    count, t, reach = 0, 1, max(reach, 1)
     while t < len(x) - 1:
-        if x[t] > x[t - 1] and x[t] >= x[t + 1]:
-            step = 2
-            while step <= reach:
-                if (t >= step and x[t - step] >= x[t]) or (t + step < len(x) and x[t + step] > x[t]):
-                    break
-                step += 1
-            if step > reach:
-                found[count] = t
-                count += 1
-                t += reach
-        t += 1
+        ahead, last = t + 1, min(t + reach, len(x) - 1)
+        while ahead <= last and x[ahead] <= x[t]:
+            ahead += 1
+        if ahead > last:  # Nothing that follows is larger, so nothing that follows is a maximum.
+            larger = 0
+            for value in x[max(t - reach, 0) : t]:
+                larger += value >= x[t]
+            found[count] = t
+            count += larger == 0
+        t = ahead
     return found[:count]
 
 

@@ -12,45 +12,58 @@ _LONGEST_S = 4
 _RESOLUTION_S = 0.015  # How much time one candidate stands for.
 _NARROW, _BROAD = 0.04, 0.5  # spreads of the logarithm of an interval
 _BROAD_SHARE = 0.15
-_MOST_EVIDENCE = 14.0
+_MEMORY = 0.9  # of an interval's weight, from one beat to the next
+_MEDIAN_OF = 9  # intervals
+_LONGEST_MIDDLE_S = 0.8  # Long intervals may be two short ones.
+_PAUSE = 0.002  # the chance that no beat follows at all
+_LEAST_EVIDENCE, _MOST_EVIDENCE = -30.0, 14.0
 _SLOWEST_FAST_S = 0.6  # the cycle at 100 bpm
 _PERIODIC = 0.6  # autocorrelation
+_INTERVALS = np.maximum(np.arange(_LONGEST_S * _STEPS + 1) / _STEPS, REFRACTORY_S)
+_LOG_STEPS = np.log(_INTERVALS)
+# From a density over the logarithm to a chance, which fades in over 0.1 s after the refractory period.
+_STEP_WEIGHTS = _RESOLUTION_S / _INTERVALS * np.minimum((_INTERVALS - REFRACTORY_S) / 0.1, 1) ** 2
 
 
-def fast_cycle(x: Floats, rate: float) -> float | None:
-    """The shortest period in seconds, between those of 300 and 100 bpm, after which a signal is much like itself."""
+@kernel
+def fast_cycle(x: Floats, rate: int) -> float:
+    """The shortest period in seconds, between those of 300 and 100 bpm, after which a signal is much like itself.
+
+    0 if there is none.
+    """
     shortest, longest = round(REFRACTORY_S * rate), round(_SLOWEST_FAST_S * rate)
-    head = x[: len(x) - longest]
-    energy = np.concatenate([[0], np.cumsum(x * x)])
-    norms = np.sqrt((energy[len(head) :] - energy[: longest + 1]) * energy[len(head)])
-    likeness = np.correlate(x, head, "valid") / (norms + 1e-300)
-    lags = [lag for lag in local_maxima(likeness, shortest // 2) if lag >= shortest and likeness[lag] > _PERIODIC]
-    return float(lags[0] / rate) if lags else None
+    likeness, first_energy = np.empty(longest + 1), 0.0
+    for lag in range(longest + 1):
+        later, product, energy = x[lag:], 0.0, 0.0
+        for t in range(len(x) - longest):
+            product += x[t] * later[t]
+            energy += later[t] * later[t]
+        first_energy = first_energy if lag else energy
+        likeness[lag] = product / (np.sqrt(energy * first_energy) + 1e-300)
+    for lag in local_maxima(likeness, shortest // 2):
+        if lag >= shortest and likeness[lag] > _PERIODIC:
+            return float(lag / rate)
+    return 0.0
 
 
+@kernel
 def interval_prior(intervals: Floats) -> Floats:
     """The chance of the next beat at a candidate, by its distance from the last.
 
     A narrow peak at each recent interval, the newer the higher, serves bigeminy and fibrillation as well
     as sinus rhythm. A broad one around their median leaves room for any new rate.
     """
-    centres = np.log(np.maximum(intervals, REFRACTORY_S))
-    weights = 0.9 ** np.arange(len(intervals))[::-1]
-    return _prior(centres, weights * (1 - _BROAD_SHARE) / weights.sum() / _NARROW)
-
-
-@kernel
-def _prior(centres: Floats, weights: Floats) -> Floats:
-    middle = min(quantile(centres[-9:], 0.5), np.log(0.8))  # Long intervals may be two short ones.
-    prior = np.zeros(_LONGEST_S * _STEPS + 1)
-    for i in range(int(REFRACTORY_S * _STEPS), len(prior)):
-        interval = i / _STEPS
-        at = np.log(interval)
-        density = _BROAD_SHARE / _BROAD * _student((at - middle) / _BROAD)
-        for k in range(len(centres)):
-            near = _student((at - centres[k]) / _NARROW)
-            density += weights[k] * near
-        prior[i] = density / interval * _RESOLUTION_S * min((interval - REFRACTORY_S) / 0.1, 1.0) ** 2
+    centres, total = np.empty(len(intervals)), 0.0
+    for k in range(len(centres)):
+        centres[k], total = np.log(max(intervals[k], REFRACTORY_S)), _MEMORY * total + 1
+    middle = min(quantile(centres[-_MEDIAN_OF:], 0.5), np.log(_LONGEST_MIDDLE_S))
+    prior, weight = np.zeros(len(_LOG_STEPS)), (1 - _BROAD_SHARE) / total / _NARROW
+    for centre in centres[::-1]:
+        for i in range(len(prior)):
+            prior[i] += weight * _student((_LOG_STEPS[i] - centre) / _NARROW)
+        weight *= _MEMORY
+    for i in range(len(prior)):
+        prior[i] = _STEP_WEIGHTS[i] * (prior[i] + _BROAD_SHARE / _BROAD * _student((_LOG_STEPS[i] - middle) / _BROAD))
     return prior
 
 
@@ -61,19 +74,20 @@ def _student(z: float) -> float:
     return float(0.375 / (base * base * np.sqrt(base)))
 
 
+@kernel
 def posteriors(times: Floats, evidence: Floats, prior: Floats, last: float, end: float) -> Floats:
     """The probability that each candidate is a beat, over all trains from the beat at `last` to `end`.
 
     `times` ascend. `last` may be minus infinity. This is the forward-backward algorithm. The evidence
     is capped, so that no candidate overrules every rhythm, and 10 s of beats stay within float64.
     """
-    beyond = np.cumsum(prior[::-1])[::-1] / (_STEPS * _RESOLUTION_S) + 0.002
-    return _forward_backward(times, np.exp(np.clip(evidence, -30, _MOST_EVIDENCE)), prior, beyond, last, end)
-
-
-@kernel
-def _forward_backward(times: Floats, odds: Floats, prior: Floats, beyond: Floats, last: float, end: float) -> Floats:
     n, top = len(times), len(prior) - 1
+    odds, beyond, later = np.empty(n), np.empty(len(prior)), _PAUSE
+    for i in range(n):
+        odds[i] = np.exp(min(max(evidence[i], _LEAST_EVIDENCE), _MOST_EVIDENCE))
+    for i in range(top, -1, -1):
+        later += prior[i] / (_STEPS * _RESOLUTION_S)
+        beyond[i] = later
     forward, backward = np.empty(n), np.empty(n)
     for i in range(n):
         total = prior[int(min(top, (times[i] - last) * _STEPS + 0.5))]
@@ -92,10 +106,9 @@ def _forward_backward(times: Floats, odds: Floats, prior: Floats, beyond: Floats
     return forward
 
 
-def likely_beats(times: Floats, evidence: Floats, posterior: Floats) -> tuple[Ints, Floats]:
-    """Candidates that, together with their near neighbours, are more likely a beat than not; and how likely."""
-    chances = _chances(times, evidence, posterior, np.argsort(-posterior))
-    return np.flatnonzero(chances), chances[chances > 0]
+def chances(times: Floats, evidence: Floats, posterior: Floats) -> Floats:
+    """How likely each candidate is a beat, together with its near neighbours. 0 unless more likely than not."""
+    return _chances(times, evidence, posterior, (-posterior).argsort())
 
 
 @kernel

@@ -1,14 +1,18 @@
 """Removes steady sines that are larger than all else, as a motor or a stimulator makes them."""
 
+from functools import lru_cache
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .condition import RATE
-from .kernel import Floats
+from .kernel import Floats, kernel
 
 _LOWEST_HZ = 6.0  # Below it, a near-sine may be a ventricular tachycardia.
 _SHARE = 0.5  # of a lead's power. No harmonic of an ECG comes near it.
 _MOST_TONES = 3
 _SPECTRUM_ROWS = 512  # at half the rate, which is about 5 s
+_BIN_HZ = RATE / 2 / _SPECTRUM_ROWS
 _PEAK_BINS = 2  # to either side: the main lobe of a Hann window
 _KNOT_ROWS = RATE  # A tone's size and phase may change once a second.
 _TINY = 1e-300
@@ -18,24 +22,41 @@ def without_tones(rows: Floats) -> Floats:
     """Copies only if there is a tone."""
     for _ in range(_MOST_TONES):
         hertz = _dominant_tone(rows)
-        if hertz is None:
+        if not hertz:
             break
         rows = rows - _fitted(rows, hertz)
     return rows
 
 
-def _dominant_tone(rows: Floats) -> float | None:
+def _dominant_tone(rows: Floats) -> float:
+    """In Hz, or 0."""
     recent = rows[::2][-_SPECTRUM_ROWS:].T
-    power = np.abs(np.fft.rfft(recent * np.hanning(recent.shape[1]), _SPECTRUM_ROWS)) ** 2
-    bin_hz = RATE / 2 / _SPECTRUM_ROWS
-    first = int(_LOWEST_HZ / bin_hz) + _PEAK_BINS
-    shares = power / (power.sum(axis=1, keepdims=True) + _TINY)
-    searched = shares[:, first:-_PEAK_BINS]
-    lead, offset = np.unravel_index(searched.argmax(), searched.shape)
-    peak = first + int(offset)
-    bins = np.arange(peak - _PEAK_BINS, peak + _PEAK_BINS + 1)
-    lobe = shares[lead, bins]
-    return float(bin_hz * (lobe @ bins) / lobe.sum()) if lobe.sum() > _SHARE else None
+    tapered = np.multiply(recent, _taper(recent.shape[1]), order="C")
+    return _BIN_HZ * _dominant_bin(np.fft.rfft(tapered, _SPECTRUM_ROWS))
+
+
+@lru_cache(maxsize=16)
+def _taper(length: int) -> Floats:
+    return np.hanning(length)
+
+
+@kernel
+def _dominant_bin(spectra: NDArray[np.complex128]) -> float:
+    """The centre of the peak that has the largest share of any lead's power, if that is most of it. Else 0."""
+    power, best, centre = np.empty(spectra.shape[1]), 0.0, 0.0
+    for spectrum in spectra:
+        total, peak = _TINY, int(_LOWEST_HZ / _BIN_HZ) + _PEAK_BINS
+        for k in range(len(power)):
+            power[k] = spectrum[k].real * spectrum[k].real + spectrum[k].imag * spectrum[k].imag
+            total += power[k]
+        for k in range(peak, len(power) - _PEAK_BINS):
+            peak = k if power[k] > power[peak] else peak
+        if power[peak] / total > best:
+            best, lobe, moment = power[peak] / total, 0.0, 0.0
+            for k in range(peak - _PEAK_BINS, peak + _PEAK_BINS + 1):
+                lobe, moment = lobe + power[k], moment + k * power[k]
+            centre = moment / lobe if lobe > _SHARE * total else 0.0
+    return centre
 
 
 def _fitted(rows: Floats, hertz: float) -> Floats:

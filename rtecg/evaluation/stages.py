@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
-from rtecg.dsp import ica, matching, network, peaks, proposing, selectors
+from rtecg.dsp import ica, network, peaks, proposing, selectors
 from rtecg.monitor import monitor, paper
 from rtecg.monitor.tracking import conditioner, evidence, heart, scene, separation, sources
 
@@ -24,21 +24,21 @@ def _fastica(white: Any, start: Any, iterations: int) -> float:
     return float(4 * iterations * len(white) * start.size)
 
 
-def _network(layers: Any, views: Any) -> float:
-    return float(2 * len(views) / network.ROWS_PER_FRAME * sum(layer.weights.size for layer in layers))
+def _network(layers: Any, views: Any, first: int) -> float:
+    """Without the frames that it leaves out, roughly."""
+    frames = len(views) / network.ROWS_PER_FRAME - max(first - sum(network.DILATIONS) // 2, 0)
+    return float(2 * frames * sum(layer.weights.size for layer in layers))
 
 
 STAGES = {
     "tracking": (
         Stage("lead checks", monitor, "lead_states", lambda x: x.size * (6 + x.shape[1])),
         Stage("conditioning", conditioner.Conditioner, "update", lambda _, w: 14.4 * w.samples.size),
-        Stage("lags and whitening", separation.Separator, "propose", lambda _, x, u: 4 * len(x) * (4 * len(u)) ** 2),
-        Stage("FastICA", ica, "fastica", _fastica),
+        Stage("lags and whitening", separation.Separator, "propose", lambda _, x, o, u, h: 24 * len(x) * len(u) ** 2),
+        Stage("FastICA", ica, "step", lambda x, _, filters: 4 * x.shape[1] * filters.size),
         Stage("peaks and RCODE", proposing, "judge", lambda x: 8 * x.size),
-        Stage("noise model", scene.Scene, "__init__", lambda _, x, *__: 21 * len(x) * x.shape[1] ** 2),
-        Stage("template search", matching, "weigh", lambda u, *_: 2 * u.size * u.shape[1]),
-        Stage("template search", matching, "correlate", lambda v, shape: 2 * v.size * len(shape)),
-        Stage("template search", matching, "evidence", lambda u, _, s, at, __: 110 * len(at) * u.shape[1] ** 2),
+        Stage("noise model", scene.Scene, "__init__", lambda _, x, *__: 15 * len(x) * x.shape[1] ** 2),
+        Stage("template search", scene.Scene, "search"),
         Stage("network", network, "forward", _network),
         Stage("steering and averaging", evidence.Evidence, "__init__"),
         Stage("steering and averaging", heart.Heart, "judge"),

@@ -1,5 +1,6 @@
 """Names and limits that settings and payloads share with the analysis, without the cost of importing it."""
 
+import math
 from typing import Literal, get_args
 
 MethodName = Literal["tracking", "paper"]
@@ -17,8 +18,15 @@ GLANCES = 4
 WINDOW_S = 10
 SHORTEST_S = {"tracking": 5, "paper": WINDOW_S}
 """The shortest recording that each method takes."""
+_ROUNDING = 1e-6  # of a sample
 MAX_LEADS = 16
 MIN_RATE_HZ, MAX_RATE_HZ = 100, 8000
+
+
+def next_look(count: int, rate: float, looks_a_second: int) -> int:
+    """The next count of samples, after this one, at which a hop or a glance is due. Fewer samples give no event."""
+    look = math.floor((count + _ROUNDING) * looks_a_second / rate) + 1
+    return max(math.ceil(look * rate / looks_a_second - _ROUNDING), count + 1)
 
 
 def settle_method(method: str | None, selector: str | None, low_latency: bool = False) -> str:

@@ -23,6 +23,8 @@ class HeartRate:
     """None unless `state` is `ok`."""
     quality: float
     state: State
+    wave: bool = False
+    """`bpm` is the frequency of a ventricular wave, in which no beats can be timed."""
 
 
 @dataclass(frozen=True, kw_only=True)

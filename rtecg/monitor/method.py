@@ -57,6 +57,8 @@ class Finding:
     """Stretches in which a beat may have gone unseen or was withheld."""
     afresh: bool = False
     """These beats are another source's than the earlier ones, whose rate no longer counts."""
+    wave_bpm: float | None = None
+    """The rate of a ventricular wave that stands in wherever the beats give none."""
     component: int | None = None
     d_h: float | None = None
     alt_skew: float | None = None

@@ -11,7 +11,7 @@ from rtecg.dsp.contact import mains_level
 from rtecg.dsp.kernel import Bools, Floats
 from rtecg.dsp.leads import lead_states, plausible
 
-from .choices import GLANCES, SHORTEST_S, WINDOW_S, LeadState, State, check_format, settle_method
+from .choices import GLANCES, SHORTEST_S, WINDOW_S, LeadState, State, check_format, next_look, settle_method
 from .early import EarlyBeats
 from .events import TRACE_HZ, TRACE_LAG_S, Beat, Event, HeartRate, Signal
 from .method import Finding, Method, Window
@@ -23,7 +23,10 @@ from .tracking.method import TrackingMethod
 
 _LEAD_CHECK_S = 3.0  # Longer than the latency, so the beats before a dead stretch are out before it counts.
 _BRIDGED_S = 0.04  # A shorter run of missing rows cannot hide a QRS complex.
+_WAVE_QUALITY = 0.5  # the least that goes with a rate
 _REPORTED_GAP_S = 60
+_TRACE_TIMES = np.arange(TRACE_HZ) / TRACE_HZ - TRACE_LAG_S
+_LEAST_CONFIDENCE = {"tracking": 0.6, "paper": 0.0}  # of a beat that counts for the rate
 _FIRST_HOP = {"tracking": 4, "paper": WINDOW_S}  # A rate needs four beats, and the newest second is not yet due.
 
 
@@ -33,7 +36,8 @@ def _alive(states: list[LeadState]) -> bool:
 
 
 def _usable(states: list[LeadState]) -> Bools:
-    return np.asarray(np.array(states) == ("ok" if "ok" in states else "railed"))
+    best = "ok" if "ok" in states else "railed"
+    return np.array([state == best for state in states])
 
 
 def _by_lead(values: Floats | None, states: list[LeadState], otherwise: float | None) -> tuple[float | None, ...]:
@@ -43,7 +47,7 @@ def _by_lead(values: Floats | None, states: list[LeadState], otherwise: float | 
     each = iter(values.tolist())
     return tuple(
         next(each) if usable else None if state == "duplicate" else otherwise
-        for usable, state in zip(_usable(states), states, strict=True)
+        for usable, state in zip(_usable(states).tolist(), states, strict=True)
     )
 
 
@@ -71,7 +75,7 @@ class Monitor:
         self._rate, self._leads = float(rate), leads
         self._ring = Ring(round(WINDOW_S * rate), leads)
         self._stitcher = Stitcher()
-        self._averager = RateAverager()
+        self._averager = RateAverager(_LEAST_CONFIDENCE[self._method_name])
         self._method: Method | None = None
         self._finding = Finding(state="poor_signal")
         self._window: Window | None = None
@@ -101,11 +105,11 @@ class Monitor:
         for size in self._steps(len(block)):
             part, block = plausible(block[:size]), block[size:]
             self._note_missing_rows(part)
+            at_look = self._ring.count + size == self._next_look()
             self._ring.write(part)
             self._fed = self._ring.count
-            at_stop = self._ring.count == self._next_stop(self._ring.count - 1)
             events += self._hop_if_due(skip=catch_up and self._hop_end(self._hop + 2) <= stop)
-            if at_stop and not (catch_up and self._next_stop(self._ring.count) <= stop):
+            if self._early and at_look and not (catch_up and self._next_look() <= stop):
                 events += self._glance()
         return events
 
@@ -151,16 +155,13 @@ class Monitor:
     def _hop_end(self, hop: float) -> int:
         return math.ceil(hop * self._rate - 1e-6)
 
-    def _next_stop(self, count: int) -> int:
-        """The next count of samples at which a hop or a glance is due."""
-        parts = GLANCES if self._early else 1
-        stops = (self._hop_end(self._hop + (part + 1) / parts) for part in range(parts))
-        return next(stop for stop in stops if stop > count)
+    def _next_look(self) -> int:
+        return next_look(self._ring.count, self._rate, GLANCES if self._early else 1)
 
     def _steps(self, count: int) -> Iterator[int]:
         """Cut `count` samples where a hop or a glance is due."""
         while count:
-            size = min(count, self._next_stop(self._ring.count) - self._ring.count)
+            size = min(count, self._next_look() - self._ring.count)
             count -= size
             yield size
 
@@ -170,9 +171,10 @@ class Monitor:
             self._early.interrupt(start, stop)
 
     def _note_missing_rows(self, part: Floats) -> None:
-        present = np.isfinite(part).any(axis=1)
-        if not self._missing_rows and present.all():
+        finite = np.isfinite(part)
+        if not self._missing_rows and finite.all():
             return
+        present = finite.any(axis=1)
         marks = np.concatenate([[-1 - self._missing_rows], np.flatnonzero(present), [len(part)]])
         for i in np.flatnonzero(np.diff(marks) - 1 > _BRIDGED_S * self._rate):
             start, stop = (self._ring.count + marks[i : i + 2]) / self._rate
@@ -193,7 +195,7 @@ class Monitor:
         states = self._lead_states()
         beats: list[Beat] = []
         state: State = "warming_up"
-        bpm = None
+        bpm, wave = None, False
         if not _alive(states):
             self._alive_since, self._method = self._hop, None
             self._warming_up = self._holding = True
@@ -204,15 +206,19 @@ class Monitor:
             self._holding &= self._hop - self._alive_since <= WINDOW_S
             beats = self._analyse(states, GUARD_S)
             state = self._finding.state
-            if state == "ok" and (bpm := self._averager.bpm(self._now)) is None:
-                state = "poor_signal"
+            bpm = self._averager.bpm(self._now) if state == "ok" else None
+            if bpm is None and self._finding.wave_bpm:
+                state, bpm, wave = "ok", self._finding.wave_bpm, True
+                self._finding = replace(self._finding, quality=_WAVE_QUALITY)
+            state = "poor_signal" if state == "ok" and bpm is None else state
             self._warming_up &= bpm is None and self._hop - self._alive_since < WINDOW_S
             self._holding &= not beats
             state = "warming_up" if self._warming_up else state
         if not np.isfinite(self._ring.newest(round(self._rate))).any():
             state, bpm = "no_data" if self._ring.count - self._fed >= round(self._rate) else "poor_signal", None
             self._finding = replace(self._finding, quality=0.0, contact=None)
-        self._glancing = bpm is not None
+        wave &= bpm is not None
+        self._glancing = bpm is not None and not wave
         finding, mains = self._finding, mains_level(self._ring.newest(round(self._rate)), self._rate)
         signal = Signal(
             time_s=self._now,
@@ -227,13 +233,14 @@ class Monitor:
             mains=tuple(level if math.isfinite(level) else None for level in mains.tolist()),
             _trace=self._trace() if self._analysed_at == self._hop else (),
         )
-        return [*beats, HeartRate(time_s=self._now, bpm=bpm, quality=finding.quality, state=state), signal]
+        rate = HeartRate(time_s=self._now, bpm=bpm, quality=finding.quality, state=state, wave=wave)
+        return [*beats, rate, signal]
 
     def _trace(self) -> tuple[float, ...]:
         if not (trace := self._finding.trace):
             return ()
-        at = (self._now - TRACE_LAG_S + np.arange(TRACE_HZ) / TRACE_HZ - trace.start_s) * trace.rate
-        return tuple(np.interp(at, np.arange(len(trace.values)), trace.values).tolist())
+        at = (_TRACE_TIMES + (self._now - trace.start_s)) * trace.rate
+        return tuple(np.interp(at, np.arange(float(len(trace.values))), trace.values).tolist())
 
     def _analyse(self, states: list[LeadState], guard: float) -> list[Beat]:
         paper, start = self._method_name == "paper", max(self._now - WINDOW_S, self._alive_since - 1.0, 0.0)
@@ -260,7 +267,7 @@ class Monitor:
         if self._holding and not len(self._finding.beats):
             return []
         if self._finding.afresh:
-            self._averager = RateAverager()
+            self._averager = RateAverager(_LEAST_CONFIDENCE[self._method_name])
         beats = self._stitcher.take(self._finding, oldest, self._now - guard)
         for beat in beats:
             self._averager.add(beat)

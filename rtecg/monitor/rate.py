@@ -17,15 +17,18 @@ class RateAverager:
     move the rate. A pause of over 3 s starts the average afresh.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, least_confidence: float = 0.0) -> None:
+        """The intervals on both sides of a less confident beat are left out."""
+        self._least_confidence, self._after_doubt = least_confidence, False
         self._intervals: deque[tuple[float, float]] = deque(maxlen=_MOST_INTERVALS)
 
     def add(self, beat: Beat) -> None:
+        after_doubt, self._after_doubt = self._after_doubt, beat.confidence < self._least_confidence
         if beat.rr_ms is None:
             return
         if beat.rr_ms > _LONGEST_RR_MS:
             self._intervals.clear()
-        else:
+        elif not after_doubt and not self._after_doubt:
             self._intervals.append((beat.time_s, beat.rr_ms))
 
     def bpm(self, now: float) -> float | None:

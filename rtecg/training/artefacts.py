@@ -72,19 +72,6 @@ def generator(rng: Generator, library: Library) -> Floats:
     return _high_passed(wave, log_uniform(rng, 0.3, 30)) if rng.random() < 0.5 else wave
 
 
-def fibrillation(rng: Generator, library: Library) -> Floats:
-    return stretch_of(rng, one_of(rng, library.fibrillation), log_uniform(rng, 0.95, 1.25), reversible=False)
-
-
-def drawn_fibrillation(rng: Generator, library: Library) -> Floats:
-    """A wave of 4 to 8 Hz whose pace and size waver, as patient simulators have it."""
-    axes = []
-    for hertz in rng.uniform(4, 7) * rng.uniform(0.85, 1.2, 3):
-        phase = 2 * np.pi * hertz * TIMES[:, None] + rng.uniform(0.8, 2.5) * wavering(rng, int(rng.integers(8, 30)))
-        axes.append(np.sin(phase) * np.exp(0.4 * wavering(rng, 14)))
-    return np.hstack(axes)
-
-
 def _high_passed(x: Floats, hertz: float) -> Floats:
     keep = np.exp(-2 * np.pi * hertz / RATE)
     return np.asarray(signal.lfilter([keep, -keep], [1, -keep], x, axis=0))
@@ -137,14 +124,17 @@ def _jolt(rng: Generator) -> Floats:
     return np.asarray(np.exp(-0.5 * at**2) * one_of(rng, (at**0, at, 1 - at**2)))
 
 
-_SHAPES = {_rectangle: 0.2, _pulse: 0.17, _step: 0.06, _knock: 0.2, _tap: 0.22, _tone: 0.11, _swell: 0.04}
+_SHAPES = {_rectangle: 0.25, _pulse: 0.17, _step: 0.06, _knock: 0.18, _tap: 0.2, _tone: 0.1, _swell: 0.04}
+_SQUARE_WAVES = 0.1
 
 
 def repeating(rng: Generator, library: Library) -> tuple[Floats, Floats]:
     """One shape again and again, like footfalls or a transmitter's bursts; and its times."""
+    if rng.random() < _SQUARE_WAVES:
+        return _square_wave(rng)
     make = weighted(rng, _SHAPES)
     shape = make(rng)[:, None]
-    jitter = one_of(rng, (0, 0.01, 0.03, 0.1))
+    jitter = one_of(rng, (0, 0.01, 0.03, 0.06))
     times = train(rng, log_uniform(rng, 0.28, 2.0), jitter)
     sway: Floats = np.empty((len(TIMES), 0))
     kind = rng.random() if make is not _rectangle else 1
@@ -159,6 +149,32 @@ def repeating(rng: Generator, library: Library) -> tuple[Floats, Floats]:
     gains[::2] *= one_of(rng, (1, 1, 1, rng.uniform(0.4, 1)))  # left and right foot
     events = placed([shape] * len(times), times, gains, _LEAD_IN_S)
     return np.hstack([events / (np.abs(events).max() + 1e-9), sway]), times
+
+
+def lookalike(rng: Generator, library: Library) -> tuple[Floats, Floats]:
+    """What comes nearest to a heart: a machine's brief pulses, or impacts amid sway. Each lead colours the shape."""
+    kind = rng.random()
+    if kind < 0.12:
+        return _square_wave(rng)
+    if kind < 0.56:
+        brief = 1.0 * ((_SINCE >= 0) & (log_uniform(rng, 0.006, 0.06) > _SINCE))
+        shape = one_of(rng, (brief, brief, _rectangle(rng), _pulse(rng)))
+        sway, times = np.empty((len(TIMES), 0)), train(rng, log_uniform(rng, 0.35, 1.8), 0)
+    else:
+        shape = one_of(rng, (_jolt, _jolt, _tap, _knock))(rng)
+        sway, times = _steps(rng, library)
+    slope = np.gradient(np.convolve(shape, np.hanning(9), "same"))
+    axes = np.column_stack([shape / np.abs(shape).max(), rng.uniform(0, 0.5) * slope / np.abs(slope).max()])
+    gains = np.exp(one_of(rng, (0, 0.1, 0.2)) * rng.normal(size=len(times)))
+    return np.hstack([placed([axes] * len(times), times, gains, _LEAD_IN_S), sway]), times
+
+
+def _square_wave(rng: Generator) -> tuple[Floats, Floats]:
+    """Through a coupling capacitor; and the times of its rising edges."""
+    period = log_uniform(rng, 0.4, 2.5)
+    rises = train(rng, period, 0)
+    wave = 1.0 * ((TIMES - rises[0]) / period % 1 < one_of(rng, (0.5, rng.uniform(0.15, 0.85))))
+    return _high_passed(wave[:, None], log_uniform(rng, 0.1, 30)), rises
 
 
 def _steps(rng: Generator, library: Library) -> tuple[Floats, Floats]:
@@ -188,9 +204,4 @@ BESIDE_A_HEART: dict[Maker, float] = {
     jumps: 0.1,
     generator: 0.02,
 }
-ALONE: dict[Maker, float] = BESIDE_A_HEART | {
-    wrist: 0.35,
-    generator: 0.12,
-    fibrillation: 0.16,
-    drawn_fibrillation: 0.04,
-}
+ALONE: dict[Maker, float] = BESIDE_A_HEART | {wrist: 0.45, gait: 0.1, generator: 0.1}

@@ -1,5 +1,7 @@
 """The network in PyTorch, and its training. `rtecg.dsp.network` computes the same thing from the exported layers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import torch
 from torch import nn
@@ -11,10 +13,21 @@ from rtecg.dsp.kernel import Floats
 
 _WIDTHS = (32, 64)  # of the first layer, and of the others
 _BATCH = 64
-_LEARNING_RATE, _WEIGHT_DECAY = 4e-3, 0.05
+_LEARNING_RATE, _FINE_LEARNING_RATE, _WEIGHT_DECAY = 4e-3, 2e-4, 0.05
 _FRAMES = (72, 100, 150, 150, 150)  # Short cuts teach it the first seconds of a stream.
 _SAMPLES_PER_FRAME = network.ROWS_PER_FRAME // 2
-_LOSS_WEIGHTS = (1.0, 0.3)  # for the QRS complexes, and for the beating heart
+_LOSS_WEIGHTS = (1.0, 0.3, 0.12)  # of the three answers
+
+
+def features(views: Floats) -> Floats:
+    """Each view and its slope, over the mean size of that slope, through arcsinh: no unit, and no outliers.
+
+    `views` are shaped (examples, rows, views), at 100 Hz.
+    """
+    slopes = np.diff(views, axis=-2, prepend=views[..., :1, :])
+    level = np.abs(slopes).mean(axis=-2, keepdims=True) + 1e-30
+    both = np.concatenate([network.SIGNAL_SCALE * views / level, slopes / level], axis=-1)
+    return np.asarray(np.arcsinh(both.astype(np.float32)))
 
 
 def _convolution(inputs: int, outputs: int, taps: int, dilation: int = 1, stride: int = 1) -> nn.Sequential:
@@ -43,6 +56,15 @@ class Network(nn.Module):
         answers: torch.Tensor = self.head(x.permute(0, 2, 3, 1))[:, 0]
         return answers
 
+    def take(self, layers: Sequence[network.Layer]) -> None:
+        """The reverse of `layers`. The normalisations then only scale and shift."""
+        self.eval()
+        for (convolution, normalisation, _), layer in zip(self.stem + self.residuals, layers, strict=False):
+            weights = torch.tensor(layer.weights).unflatten(0, (-1, convolution.state_dict()["weight"].shape[1]))
+            convolution.load_state_dict({"weight": weights.permute(2, 1, 0)[:, :, None]})
+            normalisation.load_state_dict({"bias": torch.tensor(layer.bias)}, strict=False)
+        self.head.load_state_dict({"weight": torch.tensor(layers[-1].weights.T), "bias": torch.tensor(layers[-1].bias)})
+
     def layers(self) -> list[network.Layer]:
         """With each normalisation folded into its convolution."""
         self.eval()
@@ -55,12 +77,15 @@ class Network(nn.Module):
         return [*layers, network.Layer(self.head.weight.detach().numpy().T, self.head.bias.detach().numpy())]
 
 
-def fit(views: Floats, labels: Floats, steps: int, seed: int) -> Network:
+def fit(views: Floats, labels: Floats, steps: int, seed: int, start: Sequence[network.Layer] = ()) -> Network:
+    """From nothing, or gently from the layers of an earlier fit."""
     torch.manual_seed(seed)
     rng = np.random.default_rng(seed)
-    model = Network()
+    model, learning_rate = Network(), _FINE_LEARNING_RATE if start else _LEARNING_RATE
+    if start:
+        model.take(start)
     optimiser = torch.optim.AdamW(model.parameters(), weight_decay=_WEIGHT_DECAY, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _LEARNING_RATE, total_steps=steps, pct_start=0.1)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, learning_rate, total_steps=steps, pct_start=0.1)
     has_bfloat16 = torch.cpu._is_avx512_bf16_supported()  # twice as fast where the processor has it
     progress, mean_loss = trange(steps, unit="step", mininterval=10), 0.0
     for _ in progress:
@@ -70,8 +95,9 @@ def fit(views: Floats, labels: Floats, steps: int, seed: int) -> Network:
         cut[:, :, 1] *= rng.choice([-1, 1], (_BATCH, 1))
         truth = torch.from_numpy(labels[chosen, first : first + frames]).float()
         with torch.autocast("cpu", torch.bfloat16, enabled=has_bfloat16):
-            answers = model(torch.from_numpy(network.features(cut)))
-        loss = nn.functional.binary_cross_entropy_with_logits(answers.float(), truth, torch.tensor(_LOSS_WEIGHTS))
+            answers = model(torch.from_numpy(features(cut)))
+        weights = torch.tensor(_LOSS_WEIGHTS) * truth.isfinite()
+        loss = nn.functional.binary_cross_entropy_with_logits(answers.float(), truth.nan_to_num(), weights)
         optimiser.zero_grad()
         torch.autograd.backward(loss)
         optimiser.step()

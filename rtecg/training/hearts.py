@@ -16,6 +16,7 @@ from .recordings import RATE, Heart, Library
 Beating = tuple[Floats, Floats]
 _QRS_S = 0.06  # to either side of a label
 _SHORTEST_S = 0.235  # interval, which is 255 bpm
+_IRREGULAR = 0.12  # The usual change from one interval to the next, as a logarithm, in atrial fibrillation.
 _LEAD_IN_S = 0.35
 _SINCE = np.arange(RATE) / RATE - _LEAD_IN_S  # the times of a made beat, from its R wave
 
@@ -37,7 +38,7 @@ def twelve_lead(rng: Generator, library: Library) -> Beating:
 
 def _retimed(rng: Generator, heart: Heart, first: int) -> Beating:
     """The QRS complex, the T wave and the rest after it each get their own speed, as they do in a real heart."""
-    count, irregular = 36, one_of(rng, (0, 0, 0.2, 0.6, 0.9))
+    count, irregular = 36, one_of(rng, (0, 0, 0.2, 0.5, 0.7, 0.9))
     first = max(0, min(first, len(heart.beats) - count))
     beats = heart.beats[first : first + count]
     intervals = np.maximum(np.diff(beats), 3 * _QRS_S)
@@ -56,9 +57,23 @@ def _retimed(rng: Generator, heart: Heart, first: int) -> Beating:
     knots = beats[0] - _QRS_S + np.cumsum([0, *old.ravel()])
     moved = np.cumsum([0, *new.ravel()]) - rng.random() * new[0].sum()
     leads = read_at(heart.leads, np.interp(TIMES, moved, knots))
-    if irregular and rng.random() < 0.4:
+    beats, times = np.interp(beats, knots, moved), np.diff(moved[::3])
+    fibrillating = np.median(np.abs(np.diff(np.log(times)))) > _IRREGULAR and not heart.unusual[first:][:12].any()
+    if fibrillating and rng.random() < 0.6:
+        leads = _flattened(rng, leads, beats, width)
+    if rng.random() < (0.65 if fibrillating else 0.3 if irregular else 0):
         leads += np.ptp(leads, axis=0) * _atrial_waves(rng, leads.shape[1])
-    return leads, np.interp(beats, knots, moved)
+    return leads, beats
+
+
+def _flattened(rng: Generator, leads: Floats, beats: Floats, width: float) -> Floats:
+    """With little left of the P and T waves, as in atrial fibrillation under digoxin."""
+    onsets = beats - 1.2 * width * _QRS_S
+    baseline = np.column_stack([np.interp(TIMES, onsets, level) for level in read_at(leads, onsets).T])
+    since = TIMES - onsets[np.maximum(np.searchsorted(onsets, TIMES) - 1, 0)]
+    end = 2.3 * width * _QRS_S
+    kept = np.interp(since, [end, end + rng.uniform(0.03, 0.2)], [1, rng.uniform(-0.1, 0.4)])
+    return np.asarray(baseline + (leads - baseline) * kept[:, None])
 
 
 def _atrial_waves(rng: Generator, axes: int) -> Floats:
@@ -164,6 +179,7 @@ _SHARES: dict[Maker, float] = {
     drawn: 0.115,
     test_pulses: 0.025,
 }
+VENTRICULAR = (tachycardia, drawn_tachycardia, ventricular_run)
 
 
 def any_maker(rng: Generator) -> Maker:

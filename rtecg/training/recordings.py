@@ -18,7 +18,7 @@ SET_ASIDE = {
     "mitdb": "",
     "svdb": "801 807 820 824 842 850 856 862 866 874 882 888 894",
     "qtdb": "sel14157 sel16420 sel301 sele0107 sele0121 sele0170 sele0406 sele0603 sele0704",
-    "vfdb": "420 425 602 614",
+    "vfdb": "420 422 425 602 614",
 }
 """A third of these patients, among them all that `cadence` is made of. Of `ludb`, every second one is set aside."""
 _WEARERS = ("s2", "s3")  # of the wrist sensors. The other wearers, and all thigh muscle, are set aside.
@@ -46,6 +46,8 @@ class Library:
     tachycardias: list[list[Heart]] = field(default_factory=list)
     """For each patient. The beats are model-labelled: the peaks of a regular wave."""
     fibrillation: list[Floats] = field(default_factory=list)
+    waves: list[list[Floats]] = field(default_factory=list)
+    """For each patient, all ventricular tachycardia and flutter, also where no beats can be told in it."""
     noise: dict[str, Floats] = field(default_factory=dict)
     wrists: list[Floats] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
@@ -70,6 +72,8 @@ def load(data: Path) -> Library:
         library.fibrillation += _stretches(header, record, ("VF", "VFIB"))  # Its flutter is often a tachycardia's twin.
         runs = [run for part in _stretches(header, record, ("VT",)) for run in _tachycardia(part)]
         library.tachycardias += [runs] if runs else []
+        waves = _stretches(header, record, ("VT", "VFL"))
+        library.waves += [waves] if waves else []
     library.noise = {header.stem: _resampled(read(header)) for header in _headers(data, "noise")}
     wrists = [h for h in _headers(data, "heartless") if h.stem.startswith(tuple(f"wrist-{w}" for w in _WEARERS))]
     library.wrists = [_resampled(read(header)) for header in wrists]

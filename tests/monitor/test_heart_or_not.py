@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import wfdb
 from scipy import signal
 
 from rtecg.evaluation import hearts
@@ -32,7 +33,7 @@ PULSES = {f"{ms} ms": rectangles(ms) for ms in (8, 14, 20, 30, 50, 80, 120, 200)
 PULSES |= {
     f"{hz} Hz over {cutoff} Hz": high_passed_square(hz, cutoff) / 2 for hz, cutoff in ((1, 0.5), (0.55, 5), (1.4, 15))
 }
-TOO_LIKE_BEATS = ("20 ms", "200 ms", "1 Hz over 0.5 Hz", "0.55 Hz over 5 Hz")
+TOO_LIKE_BEATS = ("1 Hz over 0.5 Hz", "0.55 Hz over 5 Hz")
 
 
 @one_or_seven
@@ -45,13 +46,13 @@ def test_pulses_give_no_rate(leads, name, noise):
 
 @one_or_seven
 @pytest.mark.parametrize("name", PULSES)
-def test_pulses_do_not_hide_a_heart(leads, name, request):
-    if leads == 1 and name in TOO_LIKE_BEATS:
-        request.applymarker(pytest.mark.xfail(reason="on a single lead, some of these edges pass for beats"))
+def test_pulses_do_not_hide_a_heart(leads, name):
     run = Run(ecg(BEATS, 30, leads=leads) + on_leads(2 * PULSES[name], leads, 0))
     given = [bpm for bpm in run.bpm(0) if bpm]
-    assert run.acc(BEATS) >= 0.9
-    assert len(given) >= 18 and given == pytest.approx([72] * len(given), rel=0.1)
+    assert given == pytest.approx([72] * len(given), rel=0.1)
+    if leads == 1 and name in TOO_LIKE_BEATS and (run.acc(BEATS) < 0.9 or len(given) < 18):
+        pytest.xfail("on a single lead, some of these edges pass for beats")
+    assert run.acc(BEATS) >= 0.9 and len(given) >= 18
 
 
 @one_or_seven
@@ -94,7 +95,22 @@ def test_an_arrest_gives_a_high_rate_and_then_none_under_150(leads, seed):
     run = Run(samples)
     assert run.bpm(29, 40) == pytest.approx([180] * 12, rel=0.05)
     assert all(bpm is None or bpm >= 150 for bpm in run.bpm(40))
-    assert set(run.bpm(45)) == {None}
+    assert set(run.bpm(65)) == {None} and not [beat for beat in run.beats if beat.time_s > 45]
+
+
+def test_recorded_tachycardia_without_qrs_complexes_in_a_new_patient(data):
+    record = wfdb.rdrecord(str(data / "vfdb/420"), 1400 * 250, 1500 * 250).p_signal
+    rates = Run(record, 250).rates[44:]
+    assert np.mean([rate.wave and rate.bpm > 100 for rate in rates]) > 0.9
+    assert not [rate for rate in Run(record[45 * 250 :], 250).rates if rate.wave]  # No heart came before it.
+
+
+@pytest.mark.parametrize("name", ["wrist-s9_walk", "wrist-s3_run"])
+def test_the_sway_that_stays_when_a_heart_leaves_is_no_wave(data, name):
+    sway = wfdb.rdrecord(str(data / "heartless" / name), 20 * 256, 60 * 256).p_signal[:, :2]
+    samples = ecg(rhythm((15, 80)), 40, rate=256, leads=2) + 0.2 * (sway - sway.mean(axis=0)) / sway.std(axis=0)
+    run = Run(samples, 256)
+    assert any(run.bpm(0, 15)) and set(run.bpm(21)) == {None}
 
 
 @one_or_seven
@@ -140,6 +156,6 @@ def test_motion_without_a_heart_gives_no_rate(data, pattern, most):
     assert np.isfinite(np.concatenate([run.bpm for run in runs(data, pattern)])).mean() <= most
 
 
-def test_recorded_fibrillation_gives_no_rate_under_150(data):
-    rates = runs(data, "vfdb/426")[0].during(("VF",), 5)
-    assert len(rates) > 600 and not (rates < 150).any()
+def test_recorded_fibrillation_in_a_new_patient_gives_no_rate_under_150(data):
+    record = wfdb.rdrecord(str(data / "vfdb/422"), 1300 * 250, 1850 * 250).p_signal
+    assert all(bpm is None or bpm >= 150 for bpm in Run(record, 250).bpm(240))

@@ -14,7 +14,7 @@ torch = pytest.importorskip("torch", reason="PyTorch is not installed")
 
 
 def test_training_is_seeded_and_learns_and_numpy_gives_the_same_answers(data, tmp_path):
-    from rtecg.training.fit import fit
+    from rtecg.training.fit import features, fit
 
     torch.set_num_threads(1)
     library = recordings.load(data)
@@ -27,8 +27,12 @@ def test_training_is_seeded_and_learns_and_numpy_gives_the_same_answers(data, tm
     model = fit(views, labels, 120, 0)
     weights.save(tmp_path / "w.npz", model.layers(), library.names)
     ours = np.array([network.forward(weights.layers(tmp_path / "w.npz"), each.repeat(2, axis=0)) for each in views])
-    theirs = model(torch.from_numpy(network.features(views))).detach().numpy()
+    theirs = model(torch.from_numpy(features(views))).detach().numpy()
     assert np.abs(ours - theirs).max() < 0.05
+    close = [examples.make(np.random.default_rng(seed), library, examples.CLOSE_CALLS) for seed in range(40)]
+    tuned = fit(*(np.array(column) for column in zip(*close, strict=True)), 2, 0, model.layers()).layers()
+    changes = [np.abs(new.weights - old.weights).max() for new, old in zip(tuned, model.layers(), strict=True)]
+    assert 0 < max(changes) < 0.01
     assert ours[labels[..., 0] == 1, 0].mean() > ours[labels[..., 0] == 0, 0].mean() + 1
 
 

@@ -21,7 +21,8 @@ def deinterleaved(scene: Scene, events: Ints) -> tuple[Source, Source] | None:
     Ectopic beats have a shape of their own too, but they follow the normal ones.
     """
     events = scene.inside(events)
-    if len(events) < FEWEST + _FEWEST_STEADY or np.diff(events).max() < _UNEVEN * np.diff(events).min():
+    intervals = (events[1:] - events[:-1]).tolist()
+    if len(events) < FEWEST + _FEWEST_STEADY or max(intervals) < _UNEVEN * min(intervals):
         return None
     side = _two_shapes(scene, events)
     if np.count_nonzero(np.diff(side)) < _FEWEST_TURNS:

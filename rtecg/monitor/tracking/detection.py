@@ -1,13 +1,15 @@
 """Finds the heart's beats in one hop: candidates from its templates and from the network, weighed by its rhythm."""
 
+import math
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from rtecg.dsp import sequence, shapes
 from rtecg.dsp.condition import RATE
-from rtecg.dsp.kernel import Bools, Floats, Ints
+from rtecg.dsp.kernel import Floats
 
 from .evidence import Evidence
 from .scene import Scene
@@ -43,13 +45,20 @@ class Detection:
     """With the rhythm taken into account."""
 
 
+class Rejected(NamedTuple):
+    """A candidate that belongs to no beat."""
+
+    time: float
+    chance: float
+    evidence: float
+
+
 @dataclass(frozen=True)
 class Outlook:
     """What one hop shows of the heart."""
 
     beats: list[Detection]
-    rejected: Floats
-    """Rows of time, probability and evidence, for the candidates that belong to no beat."""
+    rejected: list[Rejected]
     network: Evidence
     blind: bool
     """The noise could hide this heart's beats."""
@@ -57,68 +66,71 @@ class Outlook:
     """In seconds, if the signal repeats itself as fast as in a tachycardia."""
 
 
-class _Candidates(NamedTuple):
-    """In the order of their times."""
-
-    times: Floats
-    rows: Floats
-    kinds: Ints
-    """Indices of templates. One more than the last stands for a new shape."""
-    matches: Floats
-    learned: Floats
-    evidence: Floats
+class _Candidate(NamedTuple):
+    time: float
+    row: int
+    template: Template | None
+    match: float
+    learned: float
+    evidence: float
 
 
 def detect(scene: Scene, bank: Bank, intervals: list[float], last: float, oldest: float) -> Outlook:
     """The beats after the one at `last`, from `oldest` to the end of the scene."""
-    network = Evidence(scene, [template.cut for template in bank.templates], bank.shares)
+    since, shares = max(last + sequence.REFRACTORY_S, oldest - _LOOK_BACK_S), bank.shares
+    first = round(since * RATE) - scene.origin - shapes.LEFT
+    network = Evidence(scene, [template.cut for template in bank.templates], shares, first)
     whitened = [scene.whitened(template.cut) for template in bank.templates]
-    found = _candidates(scene, bank, whitened, network, max(last + sequence.REFRACTORY_S, oldest - _LOOK_BACK_S))
+    usual = whitened[int(shares.argmax())]
+    found = _new_shapes(scene, network)
+    for template, share, matched in zip(bank.templates, shares, scene.search(whitened, usual, first), strict=True):
+        found += _matches(scene, network, template, share, *matched)
+    found = sorted((each for each in found if each.evidence > _HOPELESS and each.time > since), key=attrgetter("time"))
+
     if cycle := network.fast_cycle():
         intervals = [*intervals, *[cycle] * _CYCLE_VOTES]
-    prior = sequence.interval_prior(np.array(intervals))
-    posterior = sequence.posteriors(found.times, found.evidence, prior, last, scene.end_s)
-    taken, chances = sequence.likely_beats(found.times, found.evidence, posterior)
-    same_beat = np.abs(found.times[taken, None] - found.times) < sequence.SAME_BEAT_S
-    beats = [
-        _detection(scene, bank, network, found, *each)
-        for each in zip(taken.tolist(), same_beat, chances.tolist(), strict=True)
-    ]
-    rejected = np.column_stack([found.times, posterior, found.evidence])[~same_beat.any(axis=0)]
-    blind = scene.visibility(whitened[int(bank.shares.argmax())], _VISIBLE_S) < _VISIBLE
-    return Outlook(beats, rejected, network, blind, cycle)
+    times, evidence = np.array([each.time for each in found]), np.array([each.evidence for each in found])
+    posterior = sequence.posteriors(times, evidence, sequence.interval_prior(np.array(intervals)), last, scene.end_s)
+    beats, used = [], set()
+    for taken, chance in zip(found, sequence.chances(times, evidence, posterior).tolist(), strict=True):
+        if chance:
+            same_beat = [each for each in found if abs(each.time - taken.time) < sequence.SAME_BEAT_S]
+            beats.append(_detection(scene, network, taken, same_beat, chance))
+            used.update(same_beat)
+    pairs = zip(found, posterior.tolist(), strict=True)
+    rejected = [Rejected(each.time, chance, each.evidence) for each, chance in pairs if each not in used]
+    return Outlook(beats, rejected, network, scene.visibility(usual, _VISIBLE_S) < _VISIBLE, cycle)
 
 
-def _candidates(scene: Scene, bank: Bank, whitened: list[Floats], network: Evidence, since: float) -> _Candidates:
-    shares, first = bank.shares, round(since * RATE) - scene.origin - shapes.LEFT
-    matched = scene.search(whitened, scene.floor(whitened[int(shares.argmax())]), first)
+def _matches(
+    scene: Scene, network: Evidence, template: Template, share: float, rows: Floats, matches: Floats
+) -> list[_Candidate]:
+    r_waves = rows + shapes.r_wave(scene.own(template.cut))
+    offset, found = math.log(share) + _MATCHED_OFFSET, []
+    columns = rows.tolist(), r_waves.tolist(), matches.tolist(), network.qrs_at(r_waves).tolist()
+    for row, r_wave, match, learned in zip(*columns, strict=True):
+        evidence = min(match, _MOST_MATCH) + _MATCHED_SLOPE * learned + offset
+        found.append(_Candidate((scene.origin + r_wave) / RATE, round(row), template, match, learned, evidence))
+    return found
+
+
+def _new_shapes(scene: Scene, network: Evidence) -> list[_Candidate]:
+    """Where the network alone sees a QRS complex."""
     peaks = network.peaks((_HOPELESS - _NEW_SHAPE_OFFSET) / _NEW_SHAPE_SLOPE)
     peaks = peaks[~scene.is_a_rivals(peaks)]
-    groups = [*matched, (peaks.astype(float), np.full(len(peaks), -np.inf))]
-    kinds = np.repeat(np.arange(len(groups)), [len(rows) for rows, _ in groups])
-    rows, matches = (np.concatenate(column) for column in zip(*groups, strict=True))
-    r_waves = rows + np.array([*(shapes.r_wave(scene.own(each.cut)) for each in bank.templates), 0.0])[kinds]
-    times, learned = (scene.origin + r_waves) / RATE, network.qrs_at(r_waves)
-    of_template = np.minimum(matches, _MOST_MATCH) + np.log([*shares, 1])[kinds]
-    evidence = np.where(
-        kinds < len(shares),
-        of_template + _MATCHED_SLOPE * learned + _MATCHED_OFFSET,
-        _NEW_SHAPE_SLOPE * learned + _NEW_SHAPE_OFFSET,
-    )
-    kept = np.flatnonzero((evidence > _HOPELESS) & (times > since))
-    kept = kept[np.argsort(times[kept])]
-    return _Candidates(times[kept], rows[kept], kinds[kept], matches[kept], learned[kept], evidence[kept])
+    return [
+        _Candidate((scene.origin + row) / RATE, row, None, -math.inf, odds, _NEW_SHAPE_SLOPE * odds + _NEW_SHAPE_OFFSET)
+        for row, odds in zip(peaks.tolist(), network.qrs_at(peaks.astype(float)).tolist(), strict=True)
+    ]
 
 
 def _detection(
-    scene: Scene, bank: Bank, network: Evidence, found: _Candidates, taken: int, same_beat: Bools, chance: float
+    scene: Scene, network: Evidence, taken: _Candidate, same_beat: list[_Candidate], chance: float
 ) -> Detection:
-    matches = np.where(same_beat, found.matches, -np.inf)
-    placed = int(matches.argmax()) if matches.max() > _FITS else taken
-    time, row = float(found.times[placed]), round(found.rows[placed])
-    template = [*bank.templates, None][found.kinds[placed]]
+    best = max(same_beat, key=attrgetter("match"))
+    time, row, template, *_ = best if best.match > _FITS else taken
     if template is None:
         time += shapes.r_wave(shapes.cuts(scene.leads, np.array([row]))[0]) / RATE
-    beating = float(network.beating_at(np.array([row]))[0])
-    learned, evidence = float(found.learned[same_beat].max()), float(found.evidence[same_beat].max())
+    beating = float(network.beating_at(np.array([row], float))[0])
+    learned, evidence = max(each.learned for each in same_beat), max(each.evidence for each in same_beat)
     return Detection(time, row, template, learned, beating, evidence, chance)

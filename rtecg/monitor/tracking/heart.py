@@ -1,6 +1,7 @@
 """What is known of the heart that is followed: its shapes, its rhythm, and how sure it is that this is one."""
 
 from collections import deque
+from statistics import fmean
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from rtecg.dsp import shapes
 from rtecg.dsp.condition import RATE
 from rtecg.dsp.contact import CONTACT_S, contact
 from rtecg.dsp.kernel import Floats
+from rtecg.dsp.sequence import SAME_BEAT_S
 
 from .detection import Detection, Outlook, detect
 from .evidence import heart_odds
@@ -18,8 +20,10 @@ from .templates import Bank, Template
 _KEPT_BEATS, _KEPT_INTERVALS = 48, 24  # The beats fill a window at 240 bpm.
 _RECENT_INTERVALS = 8
 _LONGEST_INTERVAL_S = 3.0
+_SETTLING_S, _UNEVEN = 7.5, 1.5  # The second is the longest interval over the shortest.
 _SURE_CHANCE = 0.9  # from which a beat is learned from
 _NEW_SHAPE = 2.0  # the network's log odds from which a beat that fits no template starts one
+_ESTABLISHED = 8  # beats of one shape
 _SAME_SHAPE = 0.8
 _STRONG = 8.0  # evidence that needs no help from the rhythm
 _BEATING = 2.0  # Or, the network's log odds of a heart around a beat that the rhythm makes sure.
@@ -34,6 +38,10 @@ class Heart:
         """The time of its last strong beat."""
         self.beats: Floats = np.empty(0)
         """The times of those that were taken lately, and of the likely ones after them."""
+        self.surprised = False
+        """One of the newest beats has no established shape, and so may be another source's."""
+        self.epoch = object()
+        """Changes when the beats so far no longer count for the rate."""
         self._taken: deque[float] = deque(maxlen=_KEPT_BEATS)
         self._matched: deque[tuple[int, Template | None]] = deque(maxlen=_KEPT_INTERVALS)  # rows of the stream
         self._intervals: deque[float] = deque(maxlen=_KEPT_INTERVALS)
@@ -45,7 +53,7 @@ class Heart:
     @property
     def interval(self) -> float:
         """The mean of its last few, in seconds."""
-        return float(np.mean(list(self._intervals)[-_RECENT_INTERVALS:])) if self._intervals else 0.0
+        return fmean(list(self._intervals)[-_RECENT_INTERVALS:]) if self._intervals else 0.0
 
     def adopt(self, source: Source, scene: Scene) -> None:
         """Its shape joins the bank, in the place of any that is like it."""
@@ -61,6 +69,18 @@ class Heart:
             self._intervals.extend(np.minimum(np.diff(times), _LONGEST_INTERVAL_S))
         self.odds, self.strong_at = source.odds, max(self.strong_at, times[-1])
 
+    def disown(self, times: Floats) -> None:
+        """These are another source's events. If some were taken for beats, the intervals so far are wrong."""
+        taken = np.array(self._taken)
+        if np.count_nonzero(np.abs(taken[:, None] - times).min(axis=1) < SAME_BEAT_S) >= 2:
+            self.epoch = object()
+
+    @property
+    def is_unsettled(self) -> bool:
+        """It is new and uneven, as two sources are until they have been told apart."""
+        intervals = np.diff(self.beats)
+        return bool(len(intervals) and intervals.sum() < _SETTLING_S and intervals.max() > _UNEVEN * intervals.min())
+
     def preview(self, scene: Scene, oldest: float) -> Outlook:
         """The beats after the last one that was taken. It changes nothing."""
         return detect(scene, self.bank, list(self._intervals), self._last, oldest)
@@ -68,6 +88,7 @@ class Heart:
     def look(self, scene: Scene, oldest: float) -> Outlook:
         outlook = self.preview(scene, oldest)
         self.beats = np.array([*self._taken, *(beat.time for beat in outlook.beats)])
+        self.surprised = any(not beat.template or beat.template.count < _ESTABLISHED for beat in outlook.beats)
         self.strong_at = max([self.strong_at, *(beat.time for beat in outlook.beats if _is_strong(beat))])
         return outlook
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtecg.dsp.condition import RATE
-from rtecg.dsp.contact import AMPLITUDE_S
+from rtecg.dsp.contact import AMPLITUDE_S, amplitude
 from rtecg.dsp.network import ROWS_PER_FRAME
 from rtecg.dsp.tones import without_tones
 
@@ -42,26 +42,25 @@ class TrackingMethod:
         cleared = sources.without_rivals(scene, rows, origin)
         if cleared is not rows:
             scene = Scene(cleared[first:], origin + first, usable, rows[first:])
-        proposals = self._separator.propose(cleared, usable)
+        proposals = self._separator.propose(cleared, origin, usable, sources.healthy)
 
         outlook = sources.follow_heart(scene, window.oldest, now)
         whole = scene if sources.healthy or not first else Scene(cleared, origin, usable, rows)
-        trains = [origin + train for train in proposals.trains]
         last_chance = window.final and now < WINDOW_S + 1
-        if sources.challenge(whole, trains, now, last_chance):
+        if sources.challenge(whole, proposals, now, last_chance):
             outlook = sources.look(scene, window.oldest)
 
-        values, start = (outlook.network.trace, scene.origin) if outlook else (proposals.trace, origin)
+        sources.watch_for_waves(outlook, now)
         finding, reason = self._reporter.report(sources, outlook, scene, window, now)
-        seen = finding.state != "no_heartbeat" and finding.quality > 0
+        seen = finding.state != "no_heartbeat" and finding.quality > 0 and not finding.wave_bpm
         return replace(
             finding,
-            trace=Trace(values, start / RATE, RATE),
+            trace=Trace(outlook.network.trace, scene.origin / RATE, RATE) if outlook else proposals.trace,
             component=proposals.component,
             d_h=proposals.d_h,
             alt_skew=proposals.alt_skew,
             contact=sources.heart.contact(scene, outlook) if sources.heart and outlook and seen else None,
-            amplitude=np.ptp(rows[-AMPLITUDE_S * RATE :], axis=0)[usable],
+            amplitude=amplitude(rows[-AMPLITUDE_S * RATE :])[usable],
             grounds=self._grounds(reason, outlook, scene),
         )
 
@@ -82,6 +81,6 @@ class TrackingMethod:
             heart.odds if heart else None,
             (challenger.odds, challenger.events / RATE) if challenger else None,
             [(rival.odds, rival.events / RATE) for rival in self._sources.rivals],
-            Trace(outlook.network.qrs, scene.origin / RATE, RATE / ROWS_PER_FRAME) if outlook else None,
+            Trace(outlook.network.answers.qrs, scene.origin / RATE, RATE / ROWS_PER_FRAME) if outlook else None,
             [(beat.time, beat.evidence, beat.template is not None) for beat in outlook.beats] if outlook else [],
         )

@@ -1,10 +1,11 @@
 """Decides what may be said: beats only while a heart is known, and a rate only while it is fresh and nearly certain."""
 
+import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
-from rtecg.dsp.kernel import Floats
 from rtecg.dsp.sequence import REFRACTORY_S
 
 from ..method import Finding, Window
@@ -14,6 +15,7 @@ from .scene import Scene
 from .sources import FRESH_S, Sources
 
 _ODDS_FOR_BEATS, _ODDS_FOR_RATE = -3.0, 0.0  # the log odds that it is a heart
+_ODDS_BESIDE_A_WAVE = 4.0
 _GONE_S, _BLIND_S = 4.0, 30.0  # without a strong beat until `no_heartbeat`: in a quiet signal, and in a noisy one
 _LEAST_EVIDENCE = -2.0  # A beat with less rests on the rhythm alone.
 _NEAR_MISS, _NEAR_MISS_SCALE = 7.0, 2.0  # the evidence at which a rejected candidate is as likely a beat as not
@@ -33,7 +35,7 @@ Doubt = tuple[float, float]
 
 class Reporter:
     def __init__(self) -> None:
-        self._heart: Heart | None = None
+        self._epoch: object = None
         self._whole = False
         self._risks: deque[tuple[float, float]] = deque(maxlen=_KEPT_RISKS)  # times, and the chance of an error at each
 
@@ -41,11 +43,25 @@ class Reporter:
         self, sources: Sources, outlook: Outlook | None, scene: Scene, window: Window, now: float
     ) -> tuple[Finding, str]:
         """With the reason for its state, in words."""
+        finding, reason = self._of_beats(sources, outlook, scene, window, now)
+        heart, wave = sources.heart, sources.wave
+        if not heart or not wave or not wave.bpm:
+            return finding, reason
+        if sources.healthy and heart.interval > _SLOWER * 60 / wave.bpm:  # It may be a tremor beside clear beats.
+            return replace(finding, state="poor_signal", quality=0.0), "a wave is faster than the beats"
+        if finding.state == "ok" and heart.interval < _SLOWER * 60 / wave.bpm:
+            return replace(finding, wave_bpm=wave.bpm), reason
+        of_wave = Finding(state="poor_signal", afresh=True, wave_bpm=wave.bpm, doubts=((window.oldest, window.newest),))
+        return of_wave, "a ventricular wave has taken the place of the beats"
+
+    def _of_beats(
+        self, sources: Sources, outlook: Outlook | None, scene: Scene, window: Window, now: float
+    ) -> tuple[Finding, str]:
         heart, everything = sources.heart, ((window.oldest, window.newest),)
         if not outlook or not heart or heart.odds < _ODDS_FOR_BEATS:
             self._whole = False
             return Finding(state="no_heartbeat", doubts=everything), "no source is a heart"
-        afresh, self._heart = heart is not self._heart, heart
+        afresh, self._epoch = heart.epoch is not self._epoch, heart.epoch
         if afresh:
             self._risks.clear()
         beats, doubts = self._vouched(heart, outlook, scene, window)
@@ -56,6 +72,8 @@ class Reporter:
             "no strong beat lately": silence >= FRESH_S,
             "it may be no heart": heart.odds <= _ODDS_FOR_RATE,
             "the signal repeats faster than the beats": heart.interval > _SLOWER * (outlook.cycle or np.inf),
+            "it may be fibrillation": sources.wave is not None and heart.odds < _ODDS_BESIDE_A_WAVE,
+            "on a single lead, it may be two sources": len(scene.usable) == 1 and heart.is_unsettled,
             "a rival is as plausible": sources.contested,
         }
         objection = next((words for words, holds in objections.items() if holds), None)
@@ -92,14 +110,16 @@ class Reporter:
 
     def _missed(self, outlook: Outlook, heart: Heart, window: Window) -> list[Doubt]:
         """Notes the risk that a beat was missed in this hop, and returns where, if it is likely."""
-        times, chances, evidence = outlook.rejected.T
-        room = np.abs(times[:, None] - heart.beats).min(axis=1, initial=np.inf) > REFRACTORY_S
-        due = (times > window.oldest + _OVERLAP_S) & (times <= window.newest) & room
-        if not due.any():
+        beats, due = heart.beats.tolist(), []
+        for each in outlook.rejected:
+            in_time = window.oldest + _OVERLAP_S < each.time <= window.newest
+            if in_time and all(abs(each.time - beat) > REFRACTORY_S for beat in beats):
+                due.append(each)
+        if not due:
             return []
         # What looks like a beat, and was turned down only by the rhythm, is a risk too.
-        risks = np.maximum(chances, _logistic((evidence - _NEAR_MISS) / _NEAR_MISS_SCALE)) * due
-        time, risk = float(times[risks.argmax()]), max(chances[due].sum(), risks.max())
+        risks = [max(each.chance, _logistic((each.evidence - _NEAR_MISS) / _NEAR_MISS_SCALE)) for each in due]
+        time, risk = due[risks.index(max(risks))].time, max(sum(each.chance for each in due), *risks)
         self._risks.append((time, risk))
         return [(time, time + _INSTANT_S)] if risk > _DOUBT else []
 
@@ -112,7 +132,7 @@ def foretold(outlook: Outlook, heart: Heart) -> Finding:
     """For a glance between hops. It withholds what a hop would."""
     kept = [beat for beat in outlook.beats if _may_go_out(beat, heart)]
     likely = [beat.time for beat in outlook.beats if not _may_go_out(beat, heart)]
-    likely += outlook.rejected[outlook.rejected[:, 1] > _DOUBT, 0].tolist()
+    likely += [each.time for each in outlook.rejected if each.chance > _DOUBT]
     return Finding(
         state="ok",
         beats=np.array([beat.time for beat in kept]),
@@ -121,12 +141,10 @@ def foretold(outlook: Outlook, heart: Heart) -> Finding:
     )
 
 
-def _logistic(x: Floats | float) -> Floats:
-    return np.asarray((1 + np.tanh(x / 2)) / 2)
+def _logistic(x: float) -> float:
+    return (1 + math.tanh(x / 2)) / 2
 
 
 def _confidence(beat: Detection) -> float:
     chance = min(beat.chance, _SUREST)
-    return float(
-        _logistic(_BY_CHANCE * np.log(chance / (1 - chance)) + _BY_EVIDENCE * beat.evidence + _CONFIDENCE_OFFSET)
-    )
+    return _logistic(_BY_CHANCE * math.log(chance / (1 - chance)) + _BY_EVIDENCE * beat.evidence + _CONFIDENCE_OFFSET)

@@ -37,7 +37,7 @@ class Rival:
 
     def follow(self, scene: Scene, oldest_row: int) -> bool:
         """Find its events in a scene that still holds them. False once it has stopped repeating."""
-        rows, evidence = scene.follow(self.template.cut, np.diff(self.events) / RATE)
+        rows, evidence = scene.follow(self.template.cut, self.events)
         if self.steady:
             period = period_of(self.events)
             phases = (scene.origin + rows - self.events[-1]) / period
@@ -54,9 +54,10 @@ class Rival:
         self.events = np.concatenate([self.events[before], scene.origin + found])
         return True
 
-    def judge(self, scene: Scene) -> None:
+    def judge(self, scene: Scene, beside_a_heart: bool) -> None:
         """Ask the network again whether this is a heart."""
-        self.odds = updated(self.odds, heart_odds(scene, self.events[self.events >= scene.origin] - scene.origin))
+        events = self.events[self.events >= scene.origin] - scene.origin
+        self.odds = updated(self.odds, heart_odds(scene, events, beside_a_heart))
 
     def subtract(self, rows: Floats, origin: int) -> None:
         """Take its template out of `rows` at each event, in place, with the size and the slight shift that fit best."""
@@ -94,7 +95,7 @@ def is_part_of(events: Ints, beats: Floats) -> bool:
     if len(times) < len(events) / 2:
         return False
     lags = times[:, None] - beats
-    if np.mean(np.abs(lags).min(axis=1) < _SAME_S) >= _SAME_SHARE:
+    if np.count_nonzero(np.abs(lags).min(axis=1) < _SAME_S) / len(times) >= _SAME_SHARE:
         return True
     tried = lags[np.abs(lags) < _LONGEST_LAG_S]
     kept = (np.abs(lags - tried[:, None, None]) < _LOCKED_S).any(axis=2).mean(axis=1)

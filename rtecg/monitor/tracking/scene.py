@@ -5,19 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from rtecg.dsp import beamformer, matching, sequence
+from rtecg.dsp import algebra, beamformer, matching, prediction, sequence
 from rtecg.dsp.condition import RATE
 from rtecg.dsp.kernel import Bools, Floats, Ints
-from rtecg.dsp.peaks import local_maxima
+from rtecg.dsp.prediction import ORDER
 from rtecg.dsp.shapes import BEFORE, LEFT, QRS, RIGHT, cuts
 
-ORDER = 3
-_RIDGE = 1e-3  # keeps the prediction stable where leads are sums of each other
-_LEAST_NOISE = 1e-6
-_MATCH_REACH, _LEAST_FIT = 8, 0.8  # A match is the best within so many rows, and so many times the RMS of all.
-_LOUDNESS_ROWS = 9
 _TINY = 1e-150
-_TEMPLATE_ERROR = 0.02  # of its power on each lead
 
 
 class Scene:
@@ -29,16 +23,13 @@ class Scene:
     def __init__(self, raw: Floats, origin: int, usable: Ints, recorded: Floats | None = None) -> None:
         """`recorded` are the rows before the rivals were subtracted, if there are any."""
         self.raw, self.origin, self.usable = raw, origin, usable
-        leads = raw[:, usable]
-        slopes = leads[2:] - leads[:-2]
-        self.scale = np.sqrt(np.einsum("tc,tc->c", slopes, slopes) / len(slopes)) / 2 + _TINY
-        self.leads = np.ascontiguousarray(leads / self.scale)
+        self._scaling = prediction.unit_slopes(raw, usable)
+        self.leads = self.own(raw)
         self.recorded = self.leads if recorded is None else self.own(recorded)
         self.end_s = (origin + len(raw) - RIGHT) / RATE
         """The time up to which beats can be found."""
-        self._filter = _whitening(self.leads)
-        self.white = np.zeros_like(self.leads)
-        np.matmul(matching.past_rows(self.leads, ORDER, 1), self._filter, out=self.white[2 * ORDER :])
+        self._weights = prediction.fit(self.leads)
+        self.white = prediction.errors(self.leads, self._weights)
         self._sums = matching.scatter_sums(self.white)
 
     @cached_property
@@ -52,7 +43,7 @@ class Scene:
 
     def own(self, cut: Floats) -> Floats:
         """A cut of all leads, as `leads` would hold it."""
-        return np.ascontiguousarray(cut[:, self.usable] / self.scale)
+        return cut @ self._scaling
 
     def inside(self, centres: Ints) -> Ints:
         """Those whose QRS complex lies wholly in the scene."""
@@ -67,8 +58,7 @@ class Scene:
 
     def in_band(self, cuts: Sequence[Floats]) -> Floats:
         """Their QRS complexes as `band` would hold them, shaped (cuts, rows, leads)."""
-        side_by_side = beamformer.qrs_band(np.hstack([self.own(cut) for cut in cuts]))[QRS]
-        return side_by_side.reshape(len(side_by_side), len(cuts), -1).transpose(1, 0, 2)
+        return self.own(beamformer.qrs_band_of_cut() @ np.array(cuts))
 
     def height(self, cut: Floats) -> float:
         """Of its QRS complex, over all leads."""
@@ -76,53 +66,34 @@ class Scene:
 
     def whitened(self, cut: Floats) -> Floats:
         part = self.own(cut[BEFORE - LEFT - 2 * ORDER : BEFORE + RIGHT])
-        return np.asarray(matching.past_rows(part, ORDER, 2) @ self._filter)
+        return prediction.errors(part, self._weights)[2 * ORDER :: 2].copy()
 
-    def floor(self, shape: Floats) -> Floats:
-        return np.asarray(_TEMPLATE_ERROR * (shape**2).mean(axis=0) + _LEAST_NOISE)
-
-    def search(self, shapes: list[Floats], floor: Floats, start: int) -> list[tuple[Floats, Floats]]:
+    def search(self, shapes: list[Floats], usual: Floats, start: int) -> list[tuple[Floats, Floats]]:
         """For each whitened shape, the positions from `start` on where it may lie, and the evidence for each."""
-        first = max(start - LEFT - _MATCH_REACH, 0) // 2 * 2
-        weighed = matching.weigh(self.white[first:], self._sums[first // 2 :], floor)
+        first = max(start - LEFT - matching.MATCH_REACH, 0) // 2 * 2
+        weighed = matching.weigh(self.white[first:], self._sums[first // 2 :], matching.least_noise(usual))
         found = []
         for shape in shapes:
-            fit = matching.correlate(weighed, shape)
-            peaks = local_maxima(fit, _MATCH_REACH)
-            peaks = peaks[fit[peaks] > _LEAST_FIT * np.sqrt(fit @ fit / len(fit))]
-            centres = first + LEFT + peaks
-            found.append((first + LEFT + matching.vertex(fit, peaks), self.evidence(shape, centres, self.floor(shape))))
+            peaks, positions = matching.best_fits(weighed, shape)
+            found.append((positions + (first + LEFT), self.evidence(shape, peaks + (first + LEFT), shape)))
         return found
 
-    def follow(self, cut: Floats, intervals: Floats) -> tuple[Floats, Floats]:
-        """The likeliest train of one shape, given the intervals that it has shown, and the evidence for each event."""
+    def follow(self, cut: Floats, events: Ints) -> tuple[Floats, Floats]:
+        """The likeliest train of one shape, given the intervals of its known events, and the evidence for each."""
         shape = self.whitened(cut)
-        [(rows, evidence)] = self.search([shape], self.floor(shape), 0)
-        prior = sequence.interval_prior(intervals)
-        posterior = sequence.posteriors(rows / RATE, evidence, prior, -np.inf, len(self.raw) / RATE)
-        taken = sequence.likely_beats(rows / RATE, evidence, posterior)[0]
+        [(rows, evidence)] = self.search([shape], shape, 0)
+        times, prior = rows / RATE, sequence.interval_prior((events[1:] - events[:-1]) / RATE)
+        posterior = sequence.posteriors(times, evidence, prior, -np.inf, len(self.raw) / RATE)
+        taken = sequence.chances(times, evidence, posterior) > 0
         return rows[taken], evidence[taken]
 
     def visibility(self, shape: Floats, seconds: int) -> float:
         """The shape's energy in units of the noise of the last `seconds`."""
         recent = self.white[-seconds * RATE :]
-        noise = recent.T @ recent / len(recent) + np.diag(self.floor(shape))
-        return float(np.trace(np.linalg.solve(noise, shape.T @ shape)))
+        noise = recent.T @ recent / len(recent) + np.diag(matching.least_noise(shape))
+        seen = (shape @ algebra.whitener(noise, 0.0, 0.0)).ravel()
+        return float(seen @ seen)
 
-    def evidence(self, shape: Floats, centres: Ints, floor: Floats) -> Floats:
-        return matching.evidence(self.white, self._sums, shape, centres - LEFT, floor)
-
-
-def _whitening(leads: Floats) -> Floats:
-    """A vector autoregression. Loud moments count for less, so that beats and artefacts do not shape it."""
-    count = leads.shape[1]
-    rows = matching.past_rows(leads, ORDER, 2)
-    power = (rows[:, :count] - rows[:, count : 2 * count]) ** 2
-    loudness = np.convolve(power @ (1 / (_middle(power) + 1e-3)), np.ones(_LOUDNESS_ROWS), "same")
-    weights = 1 / np.maximum(loudness, _middle(loudness) + 1e-9)
-    covariance = (rows.T * (weights / weights.sum())) @ rows + _RIDGE * np.eye(rows.shape[1])
-    return np.vstack([np.eye(count), -np.linalg.solve(covariance[count:, count:], covariance[count:, :count])])
-
-
-def _middle(values: Floats) -> Floats:
-    return np.asarray(np.partition(values[::3], len(values) // 6, axis=0)[len(values) // 6])
+    def evidence(self, shape: Floats, centres: Ints, usual: Floats) -> Floats:
+        """For a whitened shape at each centre. It is taken to have the errors that a template like `usual` has."""
+        return matching.evidence(self.white, self._sums, shape, centres - LEFT, matching.least_noise(usual))

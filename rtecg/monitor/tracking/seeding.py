@@ -1,23 +1,23 @@
 """Turns a proposed train of peaks into a source: a template, its events, and the odds that it is a heart."""
 
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
 from rtecg.dsp import shapes
-from rtecg.dsp.condition import RATE
+from rtecg.dsp.averaging import mean_beat
 from rtecg.dsp.kernel import Floats, Ints
 
 from .evidence import Evidence, heart_odds
 from .scene import Scene
-from .templates import Template, mean_beat
+from .templates import Template
 
 FEWEST = 3
 """Events that make a source."""
 _REFINEMENTS = 2
 _WAVE_REACH = 80  # rows from a P or T wave to its QRS complex
 _BEND_TAPS = np.hamming(21)
-_ALIKE = 0.5  # of the best cosine
 _NOISE_REPEATS = 8.0  # The template evidence that the peaks of noise can reach.
 _REPEAT_ODDS = (-1.5, 1.0)  # Each factor of e beyond that adds 1 to the log odds of a heart, within these bounds.
 _SEEN, _SEEN_SHARE = 0.0, 0.8  # The network's peaks above these log odds go first if they are nearly as many,
@@ -39,15 +39,7 @@ class Source:
 def alike(scene: Scene, train: Ints) -> tuple[float, Ints]:
     """The largest group of peaks in a train that look like one of them, and how much so."""
     train = scene.inside(train)
-    if len(train) < FEWEST:
-        return 0.0, train[:0]
-    cuts = shapes.cuts(scene.balanced, train, shapes.LEFT, shapes.RIGHT)[:, ::2].reshape(len(train), -1)
-    cuts /= np.linalg.norm(cuts, axis=1, keepdims=True) + 1e-30
-    cosines = np.maximum(cuts @ cuts.T - np.eye(len(train)), 0)
-    typical = int((cosines**2).sum(axis=1).argmax())
-    group = cosines[typical] >= _ALIKE * cosines[typical].max()
-    group[typical] = True
-    return float((cosines[group][:, group] ** 2).sum() / group.sum()), train[group]
+    return shapes.most_alike(scene.balanced, train) if len(train) >= FEWEST else (0.0, train[:0])
 
 
 def seed(scene: Scene, train: Ints, wanted: bool) -> Source | None:
@@ -57,7 +49,8 @@ def seed(scene: Scene, train: Ints, wanted: bool) -> Source | None:
         cut = shapes.cuts(scene.raw, events if len(events) else train).mean(axis=0)
         network = Evidence(scene, [cut], np.ones(1))
         seen = scene.inside(network.peaks(_SEEN))
-        if len(seen) >= max(FEWEST, _SEEN_SHARE * len(events)) or network.qrs_at(events).sum() < _UNSEEN * len(events):
+        unseen = network.qrs_at(events.astype(float)).sum() < _UNSEEN * len(events)
+        if len(seen) >= max(FEWEST, _SEEN_SHARE * len(events)) or unseen:
             events, shaped = (seen, alike(scene, seen)[1]) if len(seen) >= FEWEST else (events, shaped)
     return source_of(scene, events, shaped) if len(events) >= FEWEST and len(shaped) >= 2 else None
 
@@ -80,7 +73,7 @@ def _refined(scene: Scene, centres: Ints) -> Ints:
     for _ in range(_REFINEMENTS):
         if len(centres) < FEWEST:
             break
-        found = scene.follow(mean_beat(shapes.cuts(scene.raw, centres))[0], np.diff(centres) / RATE)[0]
+        found = scene.follow(mean_beat(shapes.cuts(scene.raw, centres))[0], centres)[0]
         centres = scene.inside(np.rint(found).astype(np.int64))
     return centres
 
@@ -90,15 +83,15 @@ def _cross_validated(scene: Scene, centres: Ints) -> tuple[Floats, float]:
     cuts = shapes.cuts(scene.raw, centres)
     mean, weights = mean_beat(cuts)
     others = mean + (mean - cuts) * (weights / (1 - weights + 1e-9))[:, None]
-    floor = scene.floor(scene.whitened(mean))
-    evidence = [scene.evidence(scene.whitened(other), centres[i : i + 1], floor)[0] for i, other in enumerate(others)]
-    return mean, float(np.median(evidence))
+    usual = scene.whitened(mean)
+    evidence = [scene.evidence(scene.whitened(other), centres[i : i + 1], usual)[0] for i, other in enumerate(others)]
+    return mean, float(median(evidence))
 
 
 def _on_qrs(scene: Scene, centres: Ints) -> Ints:
     """A component may peak on any wave of a beat. The QRS complex is where the mean beat bends most."""
-    reach = min(_WAVE_REACH, int(np.median(np.diff(centres))) // 2 + len(_BEND_TAPS) // 2)
+    reach = min(_WAVE_REACH, int(median(np.diff(centres).tolist())) // 2 + len(_BEND_TAPS) // 2)
     cuts = shapes.cuts(scene.balanced, centres, reach, reach)
     sharp = cuts[:, 2:] - cuts[:, :-2]
-    shared = (sharp.sum(axis=0) ** 2 - (sharp**2).sum(axis=0)).sum(axis=1)
+    shared = (sharp.sum(axis=0) ** 2 - (sharp * sharp).sum(axis=0)) @ np.ones(len(scene.usable))
     return scene.inside(centres + int(np.convolve(shared, _BEND_TAPS, "same").argmax()) + 1 - reach)

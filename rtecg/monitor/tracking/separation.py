@@ -1,27 +1,45 @@
 """Lagged FastICA and RCODE on every hop, to propose trains of beats. It knows nothing of the templates."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from rtecg.dsp import ica, matching, proposing
+from rtecg.dsp import algebra, ica, matching, proposing
 from rtecg.dsp.condition import RATE
 from rtecg.dsp.kernel import Floats, Ints
 from rtecg.dsp.peaks import detect_peaks
 
+from ..method import Trace
+
 _DIMENSIONS = 32
-_COLD, _WARM = 8, 2  # iterations
+_TAPS = (2, 6)  # on each lead, at the least and at the most
+_COLD, _SEARCHING, _FOLLOWING = 8, 2, 1  # iterations: from nothing, without a healthy heart, and with one
+_RIDGE = 1e-4  # for leads that are sums of each other; the slopes have a power of about 1
 _PROPOSALS = 3
+_BEAT_HEIGHT = 6  # of a cardiac component, in standard deviations
 
 
-@dataclass(frozen=True)
 class Proposals:
-    trains: list[Ints]
-    """Rows of the window: RCODE's best components, and those with the tallest peaks."""
-    component: int
-    d_h: float
-    alt_skew: float
-    trace: Floats
+    """The components of one window, ranked by RCODE."""
+
+    def __init__(self, components: Floats, first_row: int) -> None:
+        """`first_row` is the row of the stream at which their first sample stands."""
+        self._components, self._first_row = components, first_row
+        distances, alt_skews, self._heights = proposing.judge(components)
+        self._ranked = np.lexsort((-alt_skews, distances))
+        self.component = best = int(self._ranked[0])
+        self.d_h, self.alt_skew = float(distances[best]), float(alt_skews[best])
+
+    @property
+    def trace(self) -> Trace:
+        return Trace(self._components[self.component] / _BEAT_HEIGHT, self._first_row / RATE, proposing.RATE)
+
+    def trains(self) -> list[Ints]:
+        """Rows of the stream: the peaks of RCODE's best components, and of those with the tallest peaks."""
+        chosen = dict.fromkeys([*self._ranked[:_PROPOSALS].tolist(), *np.argsort(-self._heights)[:_PROPOSALS].tolist()])
+        return [self._train(self._components[i]) for i in chosen]
+
+    def _train(self, component: Floats) -> Ints:
+        peaks = matching.vertex(component, detect_peaks(component, proposing.RATE, proposing.REFRACTORY_S))
+        return (2 * peaks + 0.5).astype(np.int64) + self._first_row
 
 
 class Separator:
@@ -29,30 +47,19 @@ class Separator:
         self._filters: Floats | None = None
         self._usable: list[int] = []
 
-    def propose(self, rows: Floats, usable: Ints) -> Proposals:
+    def propose(self, rows: Floats, origin: int, usable: Ints, healthy: bool) -> Proposals:
         """Starts from the last hop's filters. All components are kept, so a wrong one cannot hide the heart."""
-        lags = min(max(_DIMENSIONS // len(usable), 2), 6) - 1
-        slopes = rows[2:, usable] - rows[:-2, usable]
-        scale = np.sqrt(np.einsum("tc,tc->c", slopes, slopes)) + 1e-150
-        lagged = matching.past_rows(proposing.levelled(np.ascontiguousarray(slopes / scale)), lags, 1)
-        lagged -= np.ones(len(lagged), np.float32) @ lagged / len(lagged)
-        half = np.ascontiguousarray(lagged[::2])  # Every second row holds all that the band has.
-        covariance = (half.T @ half).astype(np.float64) / len(half)
-        root = np.linalg.cholesky(covariance + (1e-4 * covariance.diagonal().mean() + 1e-30) * np.eye(len(covariance)))
-        whitener = np.linalg.inv(root).T
-        white = half @ whitener.astype(np.float32)
-        scales = np.tile(scale, lags + 1)[:, None]
+        lags = min(max(_DIMENSIONS // len(usable), _TAPS[0]), _TAPS[1]) - 1
+        lagged = proposing.lagged_slopes(rows, usable, lags)
+        covariance = (lagged @ lagged.T).astype(np.float64) / lagged.shape[1]
+        whitener = algebra.whitener(covariance, 0.0, _RIDGE)
         if self._filters is not None and self._usable == usable.tolist():
-            start, iterations = root.T @ (self._filters * scales), _WARM
-            start /= np.linalg.norm(start, axis=0) + 1e-300
+            filters, iterations = self._filters, _FOLLOWING if healthy else _SEARCHING
+            filters /= np.sqrt(((covariance @ filters + _RIDGE * filters) * filters).sum(axis=0)) + 1e-300
         else:
-            start, iterations = np.random.default_rng(0).normal(size=covariance.shape), _COLD
-        filters = ica.fastica(white, start, iterations)
-        self._filters, self._usable = whitener @ filters / scales, usable.tolist()
-        components = (whitener @ filters).T.astype(np.float32) @ lagged.T
-        distances, alt_skews, heights = proposing.judge(components)
-        ranked = np.lexsort((-alt_skews, distances))
-        chosen = dict.fromkeys([*ranked[:_PROPOSALS], *np.argsort(-heights)[:_PROPOSALS]])
-        trains = [detect_peaks(components[i], float(RATE), proposing.REFRACTORY_S) + 1 + lags for i in chosen]
-        best = int(ranked[0])
-        return Proposals(trains, best, float(distances[best]), float(alt_skews[best]), components[best] / 6)
+            filters = whitener @ np.random.default_rng(0).normal(size=covariance.shape)
+            iterations = _COLD
+        for _ in range(iterations):
+            filters = ica.step(lagged, whitener, filters)
+        self._filters, self._usable = filters, usable.tolist()
+        return Proposals(filters.T.astype(np.float32) @ lagged, origin + 1 + lags)

@@ -13,6 +13,8 @@ from .heart import Heart
 from .rivals import REPEATS, Rival, is_part_of
 from .scene import Scene
 from .seeding import FEWEST, Source, alike, seed
+from .separation import Proposals
+from .waves import Wave, WaveWatch
 
 FRESH_S = 3.0
 """A rate needs a strong beat this recently. At 30 bpm the newest can be 2.4 s old."""
@@ -21,8 +23,9 @@ _ACCEPT = 4.0  # A challenger with these odds becomes the heart at once,
 _NEARLY, _ENOUGH = 1.5, 4.0  # and so do challengers in a row whose odds beyond the first add up to the second.
 _LAST_CHANCE = 0.5  # Enough when a recording ends within its first window: no more evidence comes, and no rate.
 _HEALTHY = 2.0  # Under these odds, the heart is judged and challenged on every hop,
-_TURNS = 3  # and above them on one of so many.
+_TURNS = 3  # and above them on one of so many. A sure one without rivals is judged half as often.
 _NO_HEART = -2.0  # While no heart is known, only a source under these odds is taken out of the way.
+_PATIENCE = 10  # After so many hops with nothing better than that, only every second hop tries a source.
 _MOST_RIVALS = 2
 _LIKENESS = 1.0  # of a train's peaks to each other, from which it may challenge a healthy heart
 _CLEARLY, _CERTAIN = 2.0, 6.0  # One source is more plausible if it leads by the first, counting up to the second.
@@ -39,9 +42,12 @@ class Sources:
         """The heart is plausible, and has just shown a strong beat."""
         self.contested = False
         """A rival is as likely to be the heart."""
+        self.wave: Wave | None = None
+        """A ventricular wave in the heart's place."""
+        self._watch = WaveWatch()
         self._racing = False
         self._near_misses = 0.0
-        self._hop = 0
+        self._hop = self._hopeless = 0
 
     def without_rivals(self, scene: Scene, rows: Floats, origin: int) -> Floats:
         """Follows the rivals, judges each in its turn, and returns `rows` with all of them subtracted."""
@@ -52,7 +58,7 @@ class Sources:
         cleared = rows.copy()
         for turn, rival in enumerate(self.rivals):
             if turn == self._hop % _MOST_RIVALS:
-                rival.judge(scene)
+                rival.judge(scene, self.healthy)
             rival.subtract(cleared, origin)
         return cleared
 
@@ -65,13 +71,13 @@ class Sources:
         return cleared
 
     def follow_heart(self, scene: Scene, oldest: float, now: float) -> Outlook | None:
-        if self.heart and now - self.heart.strong_at > _FORGET_S:
+        if self.heart and now > max(self.heart.strong_at + _FORGET_S, self._watch.until):
             self.heart = None
         outlook = self.look(scene, oldest)
         if not self.heart or not outlook:
             self.healthy = self.contested = self._racing = False
             return None
-        if not self.healthy or self._hop % _TURNS == 1:
+        if not self.healthy or self._hop % (_TURNS if self.rivals or self.heart.odds < _ACCEPT else 2 * _TURNS) == 1:
             self.heart.judge(scene)
         self.healthy = bool(self.heart.odds > _HEALTHY and self.heart.strong_at > oldest)
         self._racing = self.heart.odds > 0 and outlook.cycle is not None
@@ -82,20 +88,25 @@ class Sources:
             return self.look(scene, oldest)
         return outlook
 
+    def watch_for_waves(self, outlook: Outlook | None, now: float) -> None:
+        self.wave = self._watch.follow(outlook, self.healthy, now)
+
     def look(self, scene: Scene, oldest: float) -> Outlook | None:
         """The heart's beats. If they are two sources' events, one becomes a rival, and the heart is dropped."""
         if not self.heart:
             return None
         outlook = self.heart.look(scene, oldest)
-        two = deinterleaved(scene, np.rint(self.heart.beats * RATE).astype(np.int64) - scene.origin)
+        events = np.rint(self.heart.beats * RATE).astype(np.int64) - scene.origin
+        two = None if self.wave else deinterleaved(scene, events)
         if two and two[0].odds - two[1].odds > _CLEARLY and two[1].repeats > REPEATS:
             self.rivals = [*self.rivals, Rival(two[1], steady=True)][-_MOST_RIVALS:]
             self.heart, self.healthy = None, False
         return outlook if self.heart else None
 
-    def challenge(self, scene: Scene, trains: list[Ints], now: float, last_chance: bool) -> bool:
+    def challenge(self, scene: Scene, proposals: Proposals, now: float, last_chance: bool) -> bool:
         """Tries the best train that no known source explains. Returns whether it has joined or replaced the heart."""
-        self.challenger = source = self._best_unexplained(scene, trains)
+        self.challenger = source = self._best_unexplained(scene, proposals)
+        self._hopeless = 0 if self.heart or (source and source.odds > _NO_HEART) else self._hopeless + 1
         if not source or self._is_a_rival(source.events):
             self._near_misses = 0.0
             return False
@@ -112,12 +123,18 @@ class Sources:
         in_the_way = not own and source.repeats > REPEATS and (self.healthy or source.odds < _NO_HEART)
         if in_the_way and len(self.rivals) < _MOST_RIVALS:
             self.rivals.append(Rival(source))
+            if self.heart:
+                self.heart.disown(source.events / RATE)
         return False
 
-    def _best_unexplained(self, scene: Scene, trains: list[Ints]) -> Source | None:
-        if self.healthy and self._hop % _TURNS:
+    def _best_unexplained(self, scene: Scene, proposals: Proposals) -> Source | None:
+        at_ease = self.healthy and self.heart is not None and not self.heart.surprised
+        if self._hop % (_TURNS if at_ease else 2 if self._hopeless >= _PATIENCE else 1):
             return None
-        groups = sorted((alike(scene, train - scene.origin) for train in trains), key=lambda pair: -pair[0])
+        groups = sorted((alike(scene, train - scene.origin) for train in proposals.trains()), key=lambda pair: -pair[0])
+        if not self.healthy and (last := self.challenger) and last.odds < _NEARLY:
+            # A source that is neither taken nor put aside must not keep another from being tried.
+            groups.sort(key=lambda pair: pair[0] < _LIKENESS or is_part_of(scene.origin + pair[1], last.events / RATE))
         for likeness, group in groups:
             if len(group) < (FEWEST if self.healthy else 2) or (self.healthy and likeness < _LIKENESS):
                 continue

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rtecg.dsp import shapes
+from rtecg.dsp.averaging import quietness
 from rtecg.dsp.kernel import Floats, Ints
 
 _MOST = 6
@@ -13,26 +13,6 @@ _USE_MEMORY = 0.985  # and its share is that of the last 70.
 _LEAST_USE = 0.01
 _FADED = 0.5  # A shape that came once is dropped after about 45 beats.
 _ESTABLISHED, _ESTABLISHED_USE = 40, 2.0  # A shape that has come so often keeps so much weight against newcomers.
-_LEAST_NOISE = 0.05  # of a lead's own power, so that no clean beat outweighs all others
-_MOST_WEIGHT = 2.0  # times the median
-
-
-def _slope_power(cut: Floats) -> Floats:
-    return np.asarray((np.diff(cut[..., shapes.QRS, :], axis=-2) ** 2).mean(axis=-2))
-
-
-def _lead_weights(cuts: Floats, mean: Floats) -> Floats:
-    """For each lead of each cut, the inverse of its noise."""
-    return np.asarray(1 / (_slope_power(cuts - mean) + _LEAST_NOISE * _slope_power(mean) + 1e-150))
-
-
-def mean_beat(cuts: Floats) -> tuple[Floats, Floats]:
-    """With each lead of each cut weighted by how quiet it is; and those weights."""
-    weights = _lead_weights(cuts, np.zeros_like(cuts[0]))
-    weights = _lead_weights(cuts, np.einsum("btc,bc->tc", cuts, weights / weights.sum(axis=0)))
-    weights = np.minimum(weights, _MOST_WEIGHT * np.median(weights, axis=0))
-    weights /= weights.sum(axis=0)
-    return np.einsum("btc,bc->tc", cuts, weights), weights
 
 
 @dataclass(eq=False)
@@ -46,13 +26,15 @@ class Template:
     @property
     def averaged(self) -> float:
         """How many beats it is the mean of, in effect."""
-        return min(self.count, 1 / (1 - _MEMORY))
+        return min(float(self.count), 1 / (1 - _MEMORY))
 
     def add(self, cut: Floats, usable: Ints) -> None:
         """Each lead counts as far as it was quiet."""
-        weight = _lead_weights(cut, self.cut)
+        weight = quietness(cut, self.cut)
         self._weight = (weight * self.count if self._weight is None else _MEMORY * self._weight) + weight
-        self.cut[:, usable] += ((cut - self.cut) * (weight / self._weight))[:, usable]
+        shares = np.zeros(len(weight))
+        shares[usable] = (weight / self._weight)[usable]
+        self.cut += (cut - self.cut) * shares
         self.count += 1
         self.use += 1
 
@@ -63,8 +45,8 @@ class Bank:
 
     @property
     def shares(self) -> Floats:
-        use = np.array([template.use for template in self.templates])
-        return np.asarray(use / use.sum())
+        total = sum(template.use for template in self.templates)
+        return np.array([template.use / total for template in self.templates])
 
     @property
     def usual(self) -> Template:

@@ -92,7 +92,8 @@ class Messages:
         if not rate_holds and event.state != "no_data":
             measuring = event.state == "warming_up" or (self._timeline.measured_rate is None and event.state == "ok")
             return HeartRatePayload(**head, bpm=None, quality=0, state="warming_up" if measuring else "poor_signal")
-        return HeartRatePayload(**head, bpm=_rounded(event.bpm, 1), quality=round(event.quality, 3), state=event.state)
+        bpm, quality = _rounded(event.bpm, 1), round(event.quality, 3)
+        return HeartRatePayload(**head, bpm=bpm, quality=quality, state=event.state, wave=event.wave)
 
     def _signal(self, moment: Moment, signal: Signal) -> SignalPayload:
         before, self._cpu = self._cpu, time.thread_time() + self.cpu_elsewhere

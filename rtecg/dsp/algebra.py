@@ -1,0 +1,66 @@
+"""Cholesky factors of small covariance matrices, for use inside kernels, where a call of LAPACK would cost more."""
+
+import numpy as np
+
+from .kernel import Floats, kernel
+
+_LEAST_PIVOT = 1e-12
+
+
+@kernel
+def factorise(a: Floats) -> float:
+    """In place, on the lower triangle, with the diagonal inverted. Returns the log determinant."""
+    product = 1.0
+    for j in range(len(a)):
+        pivot = a[j, j]
+        for k in range(j):
+            pivot -= a[j, k] * a[j, k]
+        pivot = max(pivot, _LEAST_PIVOT)
+        product *= pivot
+        a[j, j] = 1 / np.sqrt(pivot)
+        for i in range(j + 1, len(a)):
+            value = a[i, j]
+            for k in range(j):
+                value -= a[i, k] * a[j, k]
+            a[i, j] = value * a[j, j]
+    return float(np.log(product))
+
+
+@kernel
+def _invert_factor(factor: Floats, out: Floats) -> None:
+    """The transposed inverse of `factorise`'s result, into the upper triangle."""
+    n = len(factor)
+    for j in range(n):
+        out[j, j] = factor[j, j]
+        for i in range(j + 1, n):
+            value = 0.0
+            for k in range(j, i):
+                value -= factor[i, k] * out[j, k]
+            out[j, i] = value * factor[i, i]
+
+
+@kernel
+def invert(factor: Floats, work: Floats, out: Floats) -> None:
+    """The whole inverse of a matrix, from `factorise`'s result."""
+    n = len(factor)
+    _invert_factor(factor, work)
+    for a in range(n):
+        for b in range(a + 1):
+            value = 0.0
+            for k in range(a, n):
+                value += work[a, k] * work[b, k]
+            out[a, b] = out[b, a] = value
+
+
+@kernel
+def whitener(covariance: Floats, loading: float, floor: float) -> Floats:
+    """W with W' C W = 1, so that W W' is the inverse. The diagonal first grows by the share `loading`, and `floor`."""
+    n = len(covariance)
+    factor, out = np.empty((n, n)), np.zeros((n, n))
+    for a in range(n):
+        for b in range(a):
+            factor[a, b] = covariance[a, b]
+        factor[a, a] = (1 + loading) * covariance[a, a] + floor
+    factorise(factor)
+    _invert_factor(factor, out)
+    return out

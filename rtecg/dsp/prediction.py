@@ -1,0 +1,89 @@
+"""Linear prediction of each lead from the recent past of all leads: a vector autoregression."""
+
+import numpy as np
+
+from . import algebra
+from .kernel import Floats, Ints, kernel, median
+
+ORDER = 3
+"""Past rows that predict, at every second row: 30 ms."""
+_RIDGE = 1e-3  # keeps the prediction stable where leads are sums of each other
+_LOUDNESS_REACH = 4  # fitted rows to either side
+_LEAST_POWER, _LEAST_LOUDNESS = 1e-3, 1e-9
+_TINY = 1e-150
+
+
+@kernel
+def unit_slopes(rows: Floats, usable: Ints) -> Floats:
+    """A matrix that picks the usable leads, and scales each so that its slope has an RMS of 1 a row."""
+    out = np.zeros((rows.shape[1], len(usable)))
+    for i, lead in enumerate(usable):
+        total = 0.0
+        for t in range(len(rows) - 2):
+            slope = rows[t + 2, lead] - rows[t, lead]
+            total += slope * slope
+        out[lead, i] = 1 / (np.sqrt(total / (len(rows) - 2)) / 2 + _TINY)
+    return out
+
+
+def errors(x: Floats, weights: Floats) -> Floats:
+    """What is left of each row when its prediction is taken off. The first 2 * ORDER rows have none, and are 0."""
+    return _subtract_predictions(x, x @ weights)
+
+
+@kernel
+def _subtract_predictions(x: Floats, parts: Floats) -> Floats:
+    """`parts[k]` is what each row predicts of the row 2 * (k + 1) later."""
+    leads = x.shape[1]
+    out = np.zeros(x.shape)
+    target, source = out.ravel()[2 * ORDER * leads :], x.ravel()[2 * ORDER * leads :]
+    for i in range(len(target)):
+        target[i] = source[i]
+    for k in range(ORDER):
+        part = parts[k].ravel()[2 * (ORDER - 1 - k) * leads :]
+        for i in range(len(target)):
+            target[i] -= part[i]
+    return out
+
+
+def fit(x: Floats) -> Floats:
+    """Weights shaped (ORDER, leads, leads), for the rows 2, 4, ... before the predicted one."""
+    leads, quiet = x.shape[1], _quiet_past(x)
+    covariance = quiet @ quiet.T
+    root = algebra.whitener(covariance[leads:, leads:].copy(), 0.0, _RIDGE)
+    return np.asarray((root @ (root.T @ covariance[leads:, :leads])).reshape(ORDER, leads, leads))
+
+
+@kernel
+def _quiet_past(x: Floats) -> Floats:
+    """For every second t up to the last, a column of x[t], x[t-2], ... x[t-2*ORDER].
+
+    Loud moments are scaled down, since beats and artefacts must not shape the fit.
+    """
+    leads, first = x.shape[1], (len(x) + 1) % 2
+    halved = np.empty((leads, (len(x) + 1) // 2))
+    count = halved.shape[1] - ORDER
+    power, summed = np.empty(count), np.zeros(count + 2 * _LOUDNESS_REACH)
+    for c in range(leads):
+        for i in range(halved.shape[1]):
+            halved[c, i] = x[first + 2 * i, c]
+        for i in range(count):
+            slope = halved[c, i + ORDER] - halved[c, i + ORDER - 1]
+            power[i] = slope * slope
+        usual = median(power, 3) + _LEAST_POWER
+        for i in range(count):
+            summed[i + _LOUDNESS_REACH] += power[i] / usual
+    loudness, weights = np.zeros(count), np.empty(count)
+    for i in range(count):
+        for k in range(2 * _LOUDNESS_REACH + 1):
+            loudness[i] += summed[i + k]
+    usual, total = median(loudness, 3) + _LEAST_LOUDNESS, 0.0
+    for i in range(count):
+        weights[i] = 1 / np.sqrt(max(loudness[i], usual))
+        total += weights[i] * weights[i]
+    out, scale = np.empty(((ORDER + 1) * leads, count)), 1 / np.sqrt(total)
+    for row in range(len(out)):
+        source = halved[row % leads, ORDER - row // leads :]
+        for i in range(count):
+            out[row, i] = scale * weights[i] * source[i]
+    return out
