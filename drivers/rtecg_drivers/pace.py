@@ -1,6 +1,7 @@
 """A source's true rate, and when each sample was taken, although its crystal drifts and its data come in bursts."""
 
 from collections import deque
+from statistics import median
 
 import numpy as np
 
@@ -72,7 +73,7 @@ def _median_period(points: np.ndarray) -> float:
     """Over a quarter of the span at a time, so that a burst or a step does not tilt it."""
     apart = max(1, len(points) // 4)
     counts, seconds = (points[apart:] - points[:-apart]).T
-    return max(float(np.median(seconds / counts)), 1e-9)
+    return max(float(median((seconds / counts).tolist())), 1e-9)
 
 
 def customary(rate: float) -> float:

@@ -1,12 +1,16 @@
 """Plays a recording as a source."""
 
+import math
 import time
 from collections.abc import Iterator
 
 from .base import Block, Gap, Source, StreamInfo, seam
 from .recording import LONG_GAP_S, Recording
 
-_TICK_S = 0.05
+BOX_TICK_S = 0.05
+"""How often an emulated box sends."""
+_TICK_S = 0.25  # The analysis looks no more often, and each piece wakes a thread.
+_ROUNDING = 1e-6  # of a sample
 
 
 class Replay(Source):
@@ -14,12 +18,21 @@ class Replay(Source):
 
     live = False
 
-    def __init__(self, recording: Recording, *, speed: float = 1.0, loop: bool = False, live: bool = False) -> None:
+    def __init__(
+        self,
+        recording: Recording,
+        *,
+        speed: float = 1.0,
+        loop: bool = False,
+        live: bool = False,
+        tick_s: float = _TICK_S,
+    ) -> None:
         """A `live` one does not wait for a slow reader, as a real box does not."""
         self.live = live
         self._recording = recording
         self._speed = speed
         self._loop = loop
+        self._tick_s = tick_s
         self._pieces: Iterator[Block | Gap] = iter(())
         self._next: Block | Gap | None = None
         self._began: float | None = None
@@ -61,18 +74,21 @@ class Replay(Source):
         return isinstance(item, Gap) and item.count > LONG_GAP_S * self._recording.info.rate
 
     def _cut(self) -> Iterator[Block | Gap]:
-        seconds = min(self._speed * _TICK_S, 1.0) if self._speed else 1.0
-        size = max(1, round(self._recording.info.rate * seconds))
+        seconds = min(self._speed * self._tick_s, 1.0) if self._speed else 1.0
+        step, count = max(1.0, self._recording.info.rate * seconds), 0
         while True:
             for item in self._recording.blocks():
-                if isinstance(item, Gap) and (not self._speed or self._is_long(item)):
-                    yield item
-                    continue
-                for start in range(0, len(item), size):
-                    if isinstance(item, Gap):
-                        yield Gap(min(size, item.count - start))
-                    else:
-                        yield Block(item.samples[start : start + size])
+                whole, start = isinstance(item, Gap) and (not self._speed or self._is_long(item)), 0
+                while start < len(item):
+                    # Pieces end on the ticks, so that the last sample of a second is not held back.
+                    size = max(1, math.ceil(((count + _ROUNDING) // step + 1) * step - _ROUNDING) - count)
+                    size = len(item) if whole else min(size, len(item) - start)
+                    yield Gap(size) if isinstance(item, Gap) else Block(item.samples[start : start + size])
+                    start, count = start + size, count + size
             if not self._loop:
                 return
-            yield seam(self._recording.info.rate)  # The end and the start do not join: no RR interval may span them.
+            between = seam(
+                self._recording.info.rate
+            )  # The end and the start do not join: no RR interval may span them.
+            count += len(between)
+            yield between

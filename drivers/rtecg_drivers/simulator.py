@@ -20,6 +20,7 @@ _WAVES = (
     (0.26, 0.050, 0.25, 0.12),
 )
 _RAIL_MV = 12.0
+_BLOCK_S = 5  # made in one go, while the code is in the cache
 _KEYS = ("seed", "bpm", "leads", "noise", "seconds", "live")
 
 
@@ -115,8 +116,10 @@ def open_simulation(url: str, options: Options) -> Recording:
         ("mV",) * len(picked),
         length=round(seconds * simulator.rate) if seconds else None,
     )
-    return Recording(
-        "simulation",
-        info,
-        lambda: (Block(part[:, picked]) for part in itertools.islice(simulator.seconds(), seconds)),
-    )
+
+    def blocks() -> Iterator[Block]:
+        parts = itertools.islice(simulator.seconds(), seconds)
+        while batch := list(itertools.islice(parts, _BLOCK_S)):
+            yield Block(np.concatenate(batch).take(picked, axis=1))
+
+    return Recording("simulation", info, blocks)

@@ -29,7 +29,7 @@ from .settings import DeviceSettings, Settings
 from .threads import Detached
 
 _LOG = logging.getLogger(__name__)
-_BEHIND_S = 1.0
+_BEHIND_S = 1.3  # Samples wait up to a second for their hop anyway.
 _POLL_S = 0.3  # so that a silent source is noticed
 _FIRST_ATTEMPT_S = 1.5
 _STUCK_S = 10.0
@@ -130,15 +130,17 @@ class Device:
             if not live:
                 self.outbox.wait_for_room(self._stop)
             self._pulse = time.monotonic()
-            try:
-                items, waited = self._inbox.take(_POLL_S, self.session.samples_until_due)
-            except EOFError:
-                break
-            try:
-                self.session.take(items, behind=live and waited > _BEHIND_S)
-            except Exception as error:  # A bug that one window sets off must not end weeks of monitoring.
-                _LOG.exception("%s: the analysis crashed, and is restarted", self.name)
-                self.session.restart(error)
+            self._inbox.wait(_POLL_S, self.session.samples_until_due)
+            with self.session.turn(live=True):
+                try:
+                    items, waited = self._inbox.take()
+                except EOFError:
+                    break
+                try:
+                    self.session.take(items, behind=waited > _BEHIND_S)
+                except Exception as error:  # A bug that one window sets off must not end weeks of monitoring.
+                    _LOG.exception("%s: the analysis crashed, and is restarted", self.name)
+                    self.session.restart(error)
         self.session.finish()
         self._pulse = None
         if self.session.recorder:

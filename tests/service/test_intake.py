@@ -107,7 +107,7 @@ def test_a_full_inbox_turns_its_oldest_samples_into_a_gap(sizes):
     inbox.put(Opened(StreamInfo(200, ("a",))))
     for size in sizes:
         inbox.put(Block(np.zeros((size, 1))))
-    (info, *items), _ = inbox.take(0)
+    (info, *items), _ = inbox.take()
     assert isinstance(info, Opened)
     assert sum(map(len, items)) == sum(sizes)
     assert sum(len(item) for item in items if isinstance(item, Block)) <= 30 * 200
@@ -116,7 +116,9 @@ def test_a_full_inbox_turns_its_oldest_samples_into_a_gap(sizes):
 def test_the_worker_is_woken_once_a_hop_is_due_or_by_news():
     inbox = Inbox(live=True)
     inbox.put(Opened(StreamInfo(500, ("a",))))
-    assert len(inbox.take(60, wanted=100)[0]) == 1
+    inbox.wait(60, wanted=100)
+    assert len(inbox.take()[0]) == 1
     inbox.put(Block(np.zeros((60, 1))))
     threading.Timer(0.05, inbox.put, [Block(np.zeros((40, 1)))]).start()
-    assert len(inbox.take(60, wanted=100)[0]) == 2
+    inbox.wait(60, wanted=100)
+    assert len(inbox.take()[0]) == 2

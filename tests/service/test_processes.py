@@ -1,11 +1,14 @@
 import os
 import signal
+import threading
+import time
 
 import numpy as np
 import pytest
 
 from rtecg import Monitor
 from rtecg.service.analysis.processes import Process, RemoteMonitor
+from rtecg.service.analysis.turns import Turns
 from rtecg.service.settings import DeviceSettings
 from support.signals import ecg, rhythm
 
@@ -35,3 +38,24 @@ def test_a_process_that_dies_is_replaced(process):
     with pytest.raises(RuntimeError, match="has died"):
         remote.feed(np.zeros((500, 1)))
     assert RemoteMonitor(process, DeviceSettings(), 500, 1).feed(np.zeros((500, 1)))
+
+
+def test_turns_go_in_the_order_of_asking_and_nobody_overtakes():
+    turns, served = Turns(1), []
+
+    def work(number):
+        for _ in range(3):
+            with turns:
+                served.append(number)
+                while len(turns._queue) < min(3, 12 - len(served)):
+                    time.sleep(0.001)
+
+    workers = [threading.Thread(target=work, args=(number,)) for number in range(4)]
+    with turns:
+        for number, worker in enumerate(workers):
+            worker.start()
+            while len(turns._queue) <= number:
+                time.sleep(0.001)
+    for worker in workers:
+        worker.join()
+    assert served == [0, 1, 2, 3] * 3

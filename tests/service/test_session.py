@@ -77,3 +77,18 @@ def test_a_driver_that_reports_no_loss_gets_its_gap_from_the_clock():
     assert max(np.diff([rate.time_s for rate in bench.on("heart_rate") if rate.time_s > 45])) < 1.6
     assert next(beat for beat in bench.on("beat") if beat.time_s > 15).rr_ms is None
     assert bench.on("heart_rate")[-1].bpm == pytest.approx(70, abs=3)
+
+
+def test_under_overload_it_skips_to_the_newest_window_and_says_so():
+    bench = Bench()
+    bench.open()
+    bench.play(LEADS[:6000])
+    said = []
+    for start in range(6000, 10_000, 1000):
+        bench.now += 2
+        pieces = [Block(LEADS[start + 100 * i :][:100], bench.now - 1.8 + 0.2 * i) for i in range(10)]
+        bench.session.take(pieces, behind=True)
+        said.append("overloaded" in bench.on("signal")[-1].problems.get("load", ""))
+    assert said == [False, False, True, True] and bench.on("signal")[-1].hops_skipped == 4
+    assert [(rate.time_s, rate.state) for rate in bench.on("heart_rate")[-4:]] == [(s, "ok") for s in (14, 16, 18, 20)]
+    assert None not in [beat.rr_ms for beat in bench.on("beat")[1:]]

@@ -12,12 +12,15 @@ import numpy as np
 from rtecg.compiling import load_kernels
 from rtecg.cores import cores
 from rtecg.dsp.kernel import Floats
+from rtecg.monitor.choices import next_look
 from rtecg.monitor.events import Event
 from rtecg.monitor.monitor import Monitor
 
 from ..settings import DeviceSettings
+from .turns import Turns
 
 _DEVICES_A_PROCESS = 30  # With fewer, a process is not worth its 200 MB.
+_AT_ONCE = 3  # One worker is answered while others make their payloads.
 Methods = set[tuple[str | None, str | None]]
 
 
@@ -49,7 +52,8 @@ class Process:
     """Its devices take turns. One that has died is replaced at the next call."""
 
     def __init__(self, methods: Methods) -> None:
-        self._methods, self._turn = methods, threading.Lock()
+        self._methods, self._calling = methods, threading.Lock()
+        self.turns = Turns(_AT_ONCE)
         self._start()
 
     def _start(self) -> None:
@@ -67,7 +71,7 @@ class Process:
 
     def call(self, device: str, name: str, *arguments: Any, **options: Any) -> tuple[Any, float]:
         """The answer, and its CPU seconds."""
-        with self._turn:
+        with self._calling:
             try:
                 self.wait()
                 self._pipe.send((device, name, arguments, options))
@@ -90,17 +94,17 @@ class RemoteMonitor:
     """Stands for a Monitor in a `Process`. Samples that can give no event yet wait here."""
 
     def __init__(self, process: Process, settings: DeviceSettings, rate: float, leads: int) -> None:
-        self._process, self._device, self._step = process, settings.device, rate / settings.looks_a_second
+        self._process, self._device, self._rate, self._looks = process, settings.device, rate, settings.looks_a_second
         self._held: list[Floats] = []
         self._count = 0
         self.cpu_s = 0.0
         self._call("open", rate, leads, **settings.for_monitor)
 
     def feed(self, samples: Floats, *, catch_up: bool = False) -> list[Event]:
-        before, self._count = self._count, self._count + len(samples)
+        due = next_look(self._count, self._rate, self._looks)
+        self._count += len(samples)
         self._held.append(samples)
-        # A sample's leeway on each side, since a step need not be a whole number of them.
-        return self._send_held(catch_up) if (self._count + 1) // self._step > (before - 1) // self._step else []
+        return self._send_held(catch_up) if self._count >= due else []
 
     def gap(self, samples: int) -> list[Event]:
         self._count += samples

@@ -1,14 +1,13 @@
 """One device's samples, through its `Monitor`, to payloads. It has no thread of its own."""
 
-import math
-import os
-import threading
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from itertools import groupby
 
 import numpy as np
 
+from rtecg.cores import cores
+from rtecg.monitor.choices import next_look
 from rtecg.monitor.events import Beat, Event
 from rtecg.monitor.monitor import Monitor
 from rtecg_drivers import Block, Gap, StreamInfo
@@ -21,17 +20,20 @@ from ..recording.recorder import Recorder
 from ..settings import DeviceSettings
 from .extras import Extras, Piece
 from .messages import Messages, Troubled
+from .overload import Overload
 from .processes import Process, RemoteMonitor
+from .turns import Turns
 
 # When dozens of workers want the GIL at once, the event loop starves and heart rates go stale unsent.
-_TURNS = threading.Semaphore(min(os.cpu_count() or 1, 4))
+_TURNS = Turns(min(cores(), 4))
 
 
 class Session:
     """Each opening of the source starts a new `Monitor`."""
 
     def __init__(self, settings: DeviceSettings, run: str, live: bool, outbox: Outbox, clocks: Clocks) -> None:
-        self._settings, self._outbox = settings, outbox
+        self._settings, self._outbox, self._live = settings, outbox, live
+        self._overload = Overload(settings.device, live)
         self._info: StreamInfo | None = None
         self._monitor: Monitor | RemoteMonitor | None = None
         self.process: Process | None = None
@@ -44,6 +46,7 @@ class Session:
             "broker": outbox,
             "recording": self.recorder,
             "extras": self._extras,
+            "load": self._overload,
         }
         self.messages = Messages(settings, run, live, self._timeline, outbox, parts)
         self.listeners: list[Callable[[list[Payload]], None]] = []
@@ -51,16 +54,24 @@ class Session:
     @property
     def samples_until_due(self) -> int:
         """Fewer than these give no event."""
-        if not self._info:
-            return 0
-        step = self._info.rate / self._settings.looks_a_second
-        return max(1, math.floor(step - self._timeline.count % step))
+        count = self._timeline.count
+        return next_look(count, self._info.rate, self._settings.looks_a_second) - count if self._info else 0
+
+    def turn(self, live: bool) -> AbstractContextManager[None]:
+        """This device's turn at the analysis, if its source is of that kind.
+
+        A live source takes it before it collects its samples, so that they are the newest however long that took.
+        A file takes it only for the hop itself, since it may wait for a disk.
+        """
+        return nullcontext() if live != self._live else self.process.turns if self.process else _TURNS
 
     def take(self, items: Iterable[Item], behind: bool = False) -> None:
-        """With `behind`, hops are skipped to reach the newest window."""
+        """`behind`: the samples have waited too long. A live source then skips hops to reach the newest window."""
+        if behind and (self._live or self._settings.speed == 1):
+            self._overload.note_late()
         for are_samples, group in groupby(items, lambda item: isinstance(item, Block | Gap)):
             if are_samples:
-                self._analyse([item for item in group if isinstance(item, Block | Gap)], behind)
+                self._analyse([item for item in group if isinstance(item, Block | Gap)], behind and self._live)
                 continue
             for item in group:
                 self.finish()
@@ -107,7 +118,7 @@ class Session:
             self.messages.draw(item)
             if self.recorder:
                 self.recorder.write(self._info, item, first, self._timeline.unix(first / self._info.rate))
-            with nullcontext() if self.process else _TURNS:
+            with self.turn(live=False):
                 if isinstance(item, Gap):
                     events = self._monitor.gap(item.count)
                 else:

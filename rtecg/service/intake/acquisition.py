@@ -14,7 +14,7 @@ from .inbox import Inbox, Lost, Opened
 from .timeline import host_time
 
 _LOG = logging.getLogger(__name__)
-_READ_S = 0.1
+_READ_S = 0.3
 _SILENT_S = 5.0
 _LONGEST_READ_S = 1.0  # A read that took longer says nothing of the device: this process was stopped.
 _RETRY_S = 0.5

@@ -10,6 +10,7 @@ from rtecg_drivers import Block, Gap, StreamInfo
 _LIVE_LIMIT_S = 30
 _FILE_LIMIT_S = 2
 _ITEM_LIMIT = 20_000
+_LONGEST_WAIT_S = 1.1  # for a source that trickles
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Inbox:
         self._changed = threading.Condition()
         self._items: deque[Item] = deque()
         self._samples = self._limit = self._wanted = 0
-        self._since = 0.0
+        self._since = self._put_at = 0.0
         self._closed = False
 
     def put(self, item: Item) -> None:
@@ -50,8 +51,9 @@ class Inbox:
                 self._changed.wait_for(
                     lambda: self._closed or (self._samples <= self._limit and len(self._items) < _ITEM_LIMIT)
                 )
+            self._put_at = time.monotonic()
             if not self._items:
-                self._since = time.monotonic()
+                self._since = self._put_at
             self._items.append(item)
             self._samples += len(item) if isinstance(item, Block) else 0
             if self._live and (self._samples > self._limit or len(self._items) > _ITEM_LIMIT):
@@ -60,14 +62,23 @@ class Inbox:
             if self._samples >= self._wanted:
                 self._changed.notify_all()
 
-    def take(self, timeout: float, wanted: int = 0) -> tuple[list[Item], float]:
-        """All that waits, and for how many seconds the oldest has. Raises EOFError once closed and empty.
+    def wait(self, silence_s: float, wanted: int) -> None:
+        """Until there are `wanted` samples or other news, or nothing has come for so long.
 
-        Fewer than `wanted` samples wait out the timeout, since waking the worker costs more than taking them.
+        Fewer samples are left to gather, since waking the worker costs more than taking them.
         """
         with self._changed:
             self._wanted = wanted if all(isinstance(item, Block) for item in self._items) else 0
-            self._changed.wait_for(lambda: (self._items and self._samples >= self._wanted) or self._closed, timeout)
+            began = time.monotonic()
+            while not self._closed and not (self._items and self._samples >= self._wanted):
+                left = min(max(self._put_at, began) + silence_s, began + _LONGEST_WAIT_S) - time.monotonic()
+                if left <= 0:
+                    return
+                self._changed.wait(left)
+
+    def take(self) -> tuple[list[Item], float]:
+        """All that waits, and for how many seconds the oldest has. Raises EOFError once closed and empty."""
+        with self._changed:
             if self._closed and not self._items:
                 raise EOFError
             items, self._items, self._samples = list(self._items), deque(), 0
