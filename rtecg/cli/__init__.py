@@ -4,6 +4,8 @@ A module imports what it needs inside `run`, so that `--help` and errors of usag
 """
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import logging
@@ -18,6 +20,7 @@ from rtecg import __version__
 from . import logs
 
 _LOG = logging.getLogger(__name__)
+_GC_THRESHOLD = 50_000  # new objects between collections. At the default of 700 they take a tenth of each start.
 _COMMANDS = (
     "demo",
     "run",
@@ -64,6 +67,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are small: more BLAS threads only spin, and change the rounding from machine to machine.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[name] = "1"
+    gc.set_threshold(_GC_THRESHOLD)
+    atexit.register(gc.freeze)  # A last collection of numba's objects would only delay the exit.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     logs.configure(arguments)
