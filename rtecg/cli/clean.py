@@ -13,7 +13,7 @@ _PLOTTED_S = 10
 def configure(parser: ArgumentParser) -> None:
     flags.add_file(parser)
     parser.add_argument("--out", type=Path, required=True, help="NAME.csv, NAME.edf, or NAME for a WFDB record")
-    parser.add_argument("--rule", choices=("beats", "paper"), default="beats", help="how cardiac components are chosen")
+    parser.add_argument("--rule", choices=("beats", "paper"), default="beats", help="how the heart is told from noise")
     parser.add_argument(
         "--plot", nargs="?", const="", metavar="PNG", help="draw the most changed 10 s (default: OUT.png)"
     )
@@ -48,8 +48,10 @@ def run(arguments: Namespace) -> None:
                         shown[:] = [(change, (count - recent.shape[1]) / info.rate, recent[0], recent[1])]
 
     write_leads(arguments.out, Path(arguments.source), info, blocks())
-    if leads == 1:
+    if leads == 1 and arguments.rule == "paper":
         print("A single lead cannot be separated, so it is written unchanged.", file=sys.stderr)
+    elif leads <= 2 and arguments.rule == "beats":
+        print("It takes three leads to cancel motion, so only mains and heavy wander are removed.", file=sys.stderr)
     if arguments.plot is not None:
         from rtecg.evaluation.figures import draw_cleaning
 

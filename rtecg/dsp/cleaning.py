@@ -1,16 +1,15 @@
-"""Which of a window's components are the heart's, and the window without the others."""
+"""The artefacts in a window, by either rule."""
 
 import numpy as np
 
+from . import cancelling, mains
 from .convolutive import Sources, Stft, separate_bins
 from .kernel import Floats
 from .leads import bridge, lead_states, plausible
 
 _PERIODS_S = (0.3, 2.0)
 _PERIODIC, _NEARLY_AS_PERIODIC = 0.4, 0.7
-_QRS_S = 0.06
-_NOISE_RATIO, _HEART_RATIO = 1.3, 3.0
-_NOISE_SHARE, _HEART_SHARE = 0.0, 0.1
+_FEWEST_BEATS = 3
 
 
 def gains_by_periodicity(sources: Sources, stft: Stft) -> Floats:
@@ -29,34 +28,28 @@ def gains_by_periodicity(sources: Sources, stft: Stft) -> Floats:
     return np.tile(kept.astype(float), (len(envelopes), 1))
 
 
-def gains_by_beats(sources: Sources, stft: Stft, beats_s: Floats) -> Floats:
-    """Bin by bin, keep what is loud at the beats. In the lowest, with the T wave, also what repeats with them."""
-    power = np.abs(sources.spectra) ** 2
-    times = np.arange(power.shape[2]) / stft.frame_rate
-    at_beat = np.abs(times[:, None] - beats_s).min(axis=1) < _QRS_S
-    ratio = power[..., at_beat].mean(axis=2) / (power[..., ~at_beat].mean(axis=2) + 1e-30)
-    gains = np.clip(np.log(ratio / _NOISE_RATIO + 1e-30) / np.log(_HEART_RATIO / _NOISE_RATIO), 0, 1)
-    frames = np.rint((beats_s[:, None] + np.arange(-0.2, 0.45, 0.012)) * stft.frame_rate).astype(int)
-    cuts = np.take(sources.spectra[0], frames, axis=1, mode="clip")
-    cuts = cuts - cuts.mean(axis=2, keepdims=True)
-    own = (np.abs(cuts) ** 2).sum(axis=(1, 2))
-    share = ((np.abs(cuts.sum(axis=1)) ** 2).sum(axis=1) - own) / ((len(beats_s) - 1) * own + 1e-30)
-    gains[0] = np.maximum(gains[0], np.clip((share - _NOISE_SHARE) / (_HEART_SHARE - _NOISE_SHARE), 0, 1))
-    return np.asarray(gains)
+def artefacts(recent: Floats, wanted: int, rate: float, rule: str, beats_s: Floats) -> Floats:
+    """What to subtract from the last `wanted` samples. Nothing is taken from a lead that is not usable there."""
+    found, recent = np.zeros((wanted, recent.shape[1])), plausible(recent)
+    usable = np.array([state in ("ok", "duplicate") for state in lead_states(recent[-wanted:])])
+    if rule == "paper" and usable.sum() > 1:
+        found[:, usable] = _by_periodicity(bridge(recent[-wanted:, usable]), rate)
+    elif rule == "beats" and usable.any() and wanted >= rate:
+        found[:, usable] = _by_beats(bridge(recent[:, usable]), wanted, rate, beats_s)
+    return found
 
 
-def artefacts(window: Floats, rate: float, rule: str, beats_s: Floats) -> Floats:
-    """What to subtract from the window. Nothing is taken from a lead that is not usable, or from a single one.
-
-    Under the rule `beats`, a window without beats is left alone: it may hold fibrillation.
-    """
-    found, window = np.zeros_like(window), plausible(window)
-    usable = np.array([state in ("ok", "duplicate") for state in lead_states(window)])
-    if usable.sum() < 2 or (rule == "beats" and len(beats_s) < 3):
-        return found
-    leads = bridge(window[:, usable])
+def _by_periodicity(leads: Floats, rate: float) -> Floats:
     scale, stft = leads.std(axis=0), Stft(rate)
     sources = separate_bins(stft.forward((leads - leads.mean(axis=0)) / scale))
-    gains = gains_by_beats(sources, stft, beats_s) if rule == "beats" else gains_by_periodicity(sources, stft)
-    found[:, usable] = scale * stft.inverse(sources.project(1 - gains), len(leads))
-    return found
+    return np.asarray(scale * stft.inverse(sources.project(1 - gains_by_periodicity(sources, stft)), len(leads)))
+
+
+def _by_beats(leads: Floats, wanted: int, rate: float, beats_s: Floats) -> Floats:
+    """Without beats only the mains goes, since the window may hold fibrillation."""
+    found = mains.hum(leads, rate)
+    if np.count_nonzero(beats_s * rate > len(leads) - wanted) < _FEWEST_BEATS:
+        return found[-wanted:]
+    leads = leads - found
+    scale = np.median(np.diff(leads, axis=0).std(axis=0)) + 1e-300
+    return np.asarray(found[-wanted:] + scale * cancelling.noise_in(leads / scale, rate, beats_s, wanted))

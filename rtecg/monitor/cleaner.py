@@ -11,6 +11,7 @@ from .choices import WINDOW_S
 from .stitch import LATENCY_S
 
 _HALF_S = 4
+_MEMORY_S = 24  # before a window, from which the heart's directions are learned too
 
 
 class Cleaner:
@@ -21,7 +22,7 @@ class Cleaner:
         self._half = round(_HALF_S * rate)
         self._fade = np.sin(np.pi / 2 * (np.arange(self._half)[:, None] + 0.5) / self._half) ** 2
         self._waiting = np.empty((0, leads))
-        self._before = np.empty((0, leads))  # the last half window that is out
+        self._before = np.empty((0, leads))  # the last samples that are out
         self._carried: Floats | None = None  # the last window's artefacts, over the first half of what waits
         self._beats: deque[float] = deque(maxlen=8 * WINDOW_S * 5)
         self.done = 0
@@ -39,15 +40,14 @@ class Cleaner:
         self._beats.extend(beats_s)
         parts = [self._advance()] if len(self._waiting) > 2 * self._half else []
         if len(self._waiting):
-            window = np.concatenate([self._before, self._waiting])[-2 * self._half :]
-            lead_in = len(window) - len(self._waiting)
-            parts.append(self._waiting - self._blend(self._artefacts(window, self.done - lead_in)[lead_in:]))
+            parts.append(self._waiting - self._blend(self._artefacts(self._waiting)[-len(self._waiting) :]))
         return np.concatenate([self._waiting[:0], *parts])
 
     def _advance(self) -> Floats:
-        found = self._artefacts(self._waiting[: 2 * self._half], self.done)
-        self._before, self._waiting = np.split(self._waiting, [self._half])
-        cleaned = self._before - self._blend(found[: self._half])
+        found = self._artefacts(self._waiting[: 2 * self._half])
+        out, self._waiting = np.split(self._waiting, [self._half])
+        self._before = np.concatenate([self._before, out])[-round(_MEMORY_S * self._rate) :]
+        cleaned = out - self._blend(found[: self._half])
         self._carried, self.done = found[self._half :], self.done + self._half
         return cleaned
 
@@ -56,6 +56,9 @@ class Cleaner:
             found[: self._half] = self._fade * found[: self._half] + (1 - self._fade) * self._carried
         return found
 
-    def _artefacts(self, window: Floats, first: int) -> Floats:
-        beats = np.array(self._beats) - first / self._rate
-        return artefacts(window, self._rate, self._rule, beats[(beats >= 0) & (beats < len(window) / self._rate)])
+    def _artefacts(self, samples: Floats) -> Floats:
+        """Of the window that ends with these samples, which are the next to go out."""
+        recent = np.concatenate([self._before, samples])
+        beats = np.array(self._beats) - (self.done - len(self._before)) / self._rate
+        beats = beats[(beats >= 0) & (beats < len(recent) / self._rate)]
+        return artefacts(recent, min(2 * self._half, len(recent)), self._rate, self._rule, beats)

@@ -10,10 +10,11 @@ from sklearn.decomposition import FastICA
 
 from rtecg.dsp.convolutive import Stft, separate_bins
 from rtecg.evaluation.cleanliness import score_record
+from rtecg.evaluation.fidelity import clean, score_patient, signal_to_error
 from rtecg.monitor import cleaner
 from rtecg_drivers import Options
 from rtecg_drivers.registry import open_recording
-from support.signals import ecg, rhythm
+from support.signals import NORMAL, T_WAVE, VENTRICULAR, ecg, rhythm
 
 BEATS = rhythm((24, 70))
 
@@ -52,7 +53,7 @@ def test_with_every_component_kept_it_returns_its_input(rate):
 @given(st.lists(st.integers(0, 1500), min_size=1, max_size=8))
 def test_windows_join_without_seams_whatever_the_blocks(sizes):
     ramp, one = np.arange(sum(sizes), dtype=float)[:, None], cleaner.Cleaner(125, 1)
-    one._artefacts = lambda window, first: 0.25 * window + first / 500  # Each window differs from the last by 1.
+    one._artefacts = lambda samples: 0.25 * samples + one.done / 500  # Each window differs from the last by 1.
     parts = [one.feed(part, []) for part in np.split(ramp, np.cumsum(sizes))]
     out = np.concatenate([*parts, one.flush([])])
     assert out.shape == ramp.shape
@@ -95,4 +96,41 @@ def test_it_draws_and_never_writes_over_its_input(cli, refusal, noisy, tmp_path)
 def test_the_papers_measure_rises_and_a_clean_record_is_kept(data, name):
     row = score_record(data / f"mincontact/{name}.hea")
     assert row["beats_rule"] >= max(row["input"] + 0.1, row["band_pass"])
-    assert row["clean_kept"] >= 0.98
+    assert row["clean_kept"] >= 0.99 and row["beats_gain_db"] >= 7
+
+
+def test_patients_who_were_set_aside_gain_and_keep_their_shapes(data):
+    patients = [score_patient(data / f"{name}.hea") for name in ("svdb/801", "qtdb/sel301", "ludb/101")]
+    assert np.mean([scores["gain_db"] for scores in patients]) >= 7
+    for scores in patients:
+        assert min(scores["kept_db"], scores["kept_on_seven_db"]) >= 25 and scores["mains_db"] < -25
+        assert min(scores["gain_db"], scores["gain_on_1_db"], scores["gain_on_2_db"]) > -0.05
+        assert scores["st_shift_error_mv"] <= 0.02 and scores["qrs_height"] == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize(("leads", "hertz", "rate"), [(1, 50, 500), (2, 60.2, 250), (7, 59.9, 1000), (3, 49.8, 128)])
+def test_mains_goes_with_or_without_a_heart(leads, hertz, rate):
+    heart = ecg(BEATS, 14, rate=rate, leads=leads, noise=0.002)
+    phase = 2 * np.pi * hertz * np.arange(len(heart))[:, None] / rate + np.arange(leads)
+    hum = np.sin(phase) + 0.2 * np.sin(2 * phase) * (rate > 250)
+    for rest in (heart + 300, 0.002 * np.random.default_rng(0).normal(size=heart.shape)):
+        assert (clean(rest + hum, rate) - rest).std() < 0.04 * hum.std()
+
+
+def test_a_lone_ventricular_beat_in_noise_keeps_its_own_shape():
+    shapes = [(*NORMAL, T_WAVE)] * len(BEATS)
+    normal = ecg(BEATS, 24, rate=250, leads=7, shapes=shapes, noise=0.005)
+    shapes[15] = VENTRICULAR
+    heart = ecg(BEATS, 24, rate=250, leads=7, shapes=shapes, noise=0.005)
+    motion = np.column_stack([bursts(seed, len(heart), (1, 12)) for seed in range(3)])
+    noisy = heart + 2 * motion @ np.random.default_rng(1).normal(size=(3, 7))
+    cleaned, own = clean(noisy, 250), heart - normal
+    assert signal_to_error(cleaned, heart, 250) > signal_to_error(noisy, heart, 250) + 10
+    assert np.vdot(cleaned - normal, own) / np.vdot(own, own) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e9])
+def test_the_unit_does_not_matter_and_leads_may_repeat_or_die(noisy, unit):
+    leads = np.nan_to_num(noisy[1])
+    leads = np.column_stack([leads, leads[:, 0], leads[:, 1] - leads[:, 2], np.minimum(np.arange(len(leads)), 999)])
+    assert np.allclose(clean(unit * leads, 250) / unit, clean(leads, 250), atol=0.5)
