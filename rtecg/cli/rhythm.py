@@ -14,9 +14,9 @@ def configure(parser: ArgumentParser) -> None:
     train = actions.add_parser("train", help="build a model from the mitdb and vfdb folders")
     train.add_argument("paths", nargs="+", type=Path, metavar="FOLDER")
     train.add_argument("--out", type=Path, default=Path("rhythm-model.npz"), metavar="MODEL")
-    train.add_argument("--features", choices=names.FEATURES, default="shape", help="pca and ica are the paper's")
+    train.add_argument("--features", choices=names.FEATURES, default="beats", help="pca and ica are the paper's")
     train.add_argument("--taper", choices=names.TAPERS, default="rectangular", help="of the paper's spectrum")
-    train.add_argument("--classifier", choices=names.CLASSIFIERS, help="default: vote for shape, else nearest")
+    train.add_argument("--classifier", choices=names.CLASSIFIERS, help="default: the one that suits the features")
     train.add_argument("--components", type=flags.positive, metavar="N", help="of pca or ica to keep")
     train.add_argument("--seed", type=flags.natural, default=0)
     train.set_defaults(action=_train)
@@ -40,11 +40,11 @@ def _train(arguments: Namespace) -> None:
     from rtecg.offline.export import replacing
     from rtecg.rhythm.storage import save
 
-    classifier = arguments.classifier or ("vote" if arguments.features == "shape" else "nearest")
+    classifier = arguments.classifier or names.DEFAULT_CLASSIFIER[arguments.features]
     recipe, report = names.Recipe(arguments.features, arguments.taper, classifier, arguments.components), Report()
     headers = find_records(arguments.paths)
     with replacing(arguments.out, headers[0]) as partial:
-        corpus = gather(headers, arguments.seed, report, None)
+        corpus = gather(headers, arguments.seed, report, None, with_beats=recipe.features == "beats")
         model = corpus.training(np.arange(len(corpus.classes)), recipe, arguments.seed)
         save(model, partial)
     for name, reason in report.unread.items():

@@ -9,12 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from rtecg.dsp.kernel import Floats, Ints
+from rtecg.dsp.leads import bridge
+from rtecg.monitor.stitch import GUARD_S, LATENCY_S
+from rtecg.offline.streaming import analyze
 from rtecg.offline.workers import Workers
+from rtecg.rhythm.beats import AFTER_S, BEFORE_S, FEATURES, describe_with_beats
 from rtecg.rhythm.features import SAMPLES, SECONDS, prepared
 from rtecg.rhythm.model import Model, describe, fit
 from rtecg.rhythm.names import CLASSES, Recipe
 
-from .records import Reference, for_each, read_annotations, read_record
+from .records import Record, Reference, for_each, read_annotations, read_record
 from .report import Report
 
 _BY_RHYTHM = {"(N": "normal", "(NSR": "normal", "(VT": "tachycardia", "(B": "bigeminy"}
@@ -28,6 +32,9 @@ PAPER_TRAINING = 64
 class Labelled:
     windows: Floats
     """Prepared, and shaped (windows, leads, samples), with the first lead repeated where there is no second."""
+    features: Floats
+    """For the recipe `beats`."""
+    starts: Floats
     classes: Ints
     patient: str
 
@@ -59,20 +66,33 @@ def _starts(header: Path, seconds: float, rate: float, beats: Reference) -> dict
     return starts
 
 
-def labelled_windows(header: Path, seed: int) -> Labelled:
+def labelled_windows(header: Path, seed: int, with_beats: bool) -> Labelled:
     """Up to 60 of each class, so that no patient rules one."""
     record = read_record(header)
     if record.reference is None:
         raise ValueError("it has no rhythm labels in an .atr file")
     rng = np.random.default_rng([seed, zlib.crc32(header.stem.encode())])
-    windows, classes = [], []
-    for name, starts in _starts(header, record.seconds, record.rate, record.reference).items():
-        for start in rng.permutation(starts)[:_PER_CLASS]:
-            part = record.samples[round(start * record.rate) :][: round(SECONDS * record.rate)]
-            windows.append([prepared(lead, record.rate) for lead in (part[:, 0], part[:, min(1, part.shape[1] - 1)])])
-            classes.append(CLASSES.index(name))
+    drawn = _starts(header, record.seconds, record.rate, record.reference)
+    chosen = [(start, CLASSES.index(name)) for name in drawn for start in rng.permutation(drawn[name])[:_PER_CLASS]]
+    starts, classes = np.array([start for start, _ in chosen]), np.array([each for _, each in chosen], np.int64)
+    windows = []
+    for start in starts:
+        part = record.samples[round(start * record.rate) :][: round(SECONDS * record.rate)]
+        windows.append([prepared(lead, record.rate) for lead in (part[:, 0], part[:, min(1, part.shape[1] - 1)])])
+    features = _with_beats(record, starts) if with_beats and chosen else np.zeros((len(starts), FEATURES))
     patient = _SAME_PATIENT.get(header.stem, header.stem)
-    return Labelled(np.array(windows).reshape(-1, 2, SAMPLES), np.array(classes, dtype=np.int64), patient)
+    return Labelled(np.array(windows).reshape(-1, 2, SAMPLES), features, starts, classes, patient)
+
+
+def _with_beats(record: Record, starts: Floats) -> Floats:
+    """Each window as a stream's reader would describe it, with the beats that would be out by then."""
+    beats, described = np.array([beat.time_s for beat in analyze(record.samples, record.rate)]), []
+    for start in starts:
+        first, last = (round(max(time, 0) * record.rate) for time in (start - BEFORE_S, start + SECONDS + AFTER_S))
+        known, origin = beats[beats < start + SECONDS + LATENCY_S - GUARD_S], first / record.rate
+        leads = bridge(record.samples[first:last])
+        described.append(describe_with_beats(leads, record.rate, start - origin, known - origin).features)
+    return np.array(described)
 
 
 @dataclass(frozen=True)
@@ -80,16 +100,26 @@ class Corpus:
     """All records' windows together."""
 
     windows: Floats
+    features: Floats
     classes: Ints
     patients: Ints
+    places: list[tuple[Path, float]]
+    """Each window's record, and its start in seconds."""
 
     def training(self, rows: Ints, recipe: Recipe, seed: int) -> Model:
         """Shape features learn from both leads of every window, and the paper's from 64 first leads a class."""
+        if recipe.features == "beats":
+            return fit(self.features[rows], self.classes[rows], self.patients[rows], recipe)
         if recipe.features == "shape":
             described = self.shapes[rows].reshape(2 * len(rows), -1)
             return fit(described, self.classes[rows].repeat(2), self.patients[rows].repeat(2), recipe)
         rows = self.draw(rows, PAPER_TRAINING, seed)
         return fit(describe(self.windows[rows, 0], recipe), self.classes[rows], self.patients[rows], recipe, seed)
+
+    def described(self, rows: Ints, recipe: Recipe) -> Floats:
+        if recipe.features == "beats":
+            return self.features[rows]
+        return self.shapes[rows, 0] if recipe.features == "shape" else describe(self.windows[rows, 0], recipe)
 
     def draw(self, rows: Ints, count: int, seed: int) -> Ints:
         rows = np.random.default_rng(seed).permutation(rows)
@@ -97,15 +127,22 @@ class Corpus:
 
     @cached_property
     def shapes(self) -> Floats:
-        return describe(self.windows.reshape(-1, SAMPLES), Recipe()).reshape(len(self.windows), 2, -1)
+        return describe(self.windows.reshape(-1, SAMPLES), Recipe("shape")).reshape(len(self.windows), 2, -1)
 
 
-def gather(headers: Sequence[Path], seed: int, report: Report, workers: Workers) -> Corpus:
-    parts = list(for_each(partial(labelled_windows, seed=seed), headers, report, workers).values())
-    classes = np.concatenate([part.classes for part in parts])
+def gather(headers: Sequence[Path], seed: int, report: Report, workers: Workers, with_beats: bool = True) -> Corpus:
+    """Only `with_beats` does it run the Monitor through each record, which takes most of the time."""
+    found = for_each(partial(labelled_windows, seed=seed, with_beats=with_beats), headers, report, workers)
+    parts = list(found.values())
+    classes, counts = np.concatenate([part.classes for part in parts]), [len(part.classes) for part in parts]
     if scarce := [name for i, name in enumerate(CLASSES) if np.count_nonzero(classes == i) < 5]:
         raise ValueError(
             f"these records have too few windows of {', '.join(scarce)}; name both the mitdb and vfdb folders"
         )
-    patients = np.unique([part.patient for part in parts], return_inverse=True)[1]
-    return Corpus(np.concatenate([p.windows for p in parts]), classes, patients.repeat([len(p.classes) for p in parts]))
+    return Corpus(
+        np.concatenate([part.windows for part in parts]),
+        np.concatenate([part.features for part in parts]),
+        classes,
+        np.unique([part.patient for part in parts], return_inverse=True)[1].repeat(counts),
+        [(header, start) for header, part in found.items() for start in part.starts.tolist()],
+    )

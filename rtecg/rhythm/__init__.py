@@ -1,1 +1,1 @@
-"""Experimental rhythm classes from 3 s of one lead, after Owis et al. 2002. `docs/rhythm.md` has their limits."""
+"""Experimental rhythm classes for each 3 s, from the beats or after Owis et al. 2002. See `docs/rhythm.md`."""

@@ -7,13 +7,17 @@ import numpy as np
 
 from rtecg.dsp.kernel import Floats, Ints
 
+from . import logistic
+from .beats import ORDERLINESS
 from .features import shape_features, spectra
 from .names import CLASSES, Recipe
 
 _VOTERS = 15
+_BEYOND_ALL = 1.2  # With the beats, other guards know what is no heart, so only a window far from all is unfamiliar.
 
 
 def describe(windows: Floats, recipe: Recipe) -> Floats:
+    """For the recipes that see one lead of the window and nothing else."""
     return (
         np.array([shape_features(x) for x in windows]) if recipe.features == "shape" else spectra(windows, recipe.taper)
     )
@@ -32,6 +36,8 @@ class Model:
     classes: Ints
     far: float
     """A window that is farther than this from every training window is unknown."""
+    weights: Floats
+    """Of the logistic classifier, and else empty."""
 
     def predict(self, described: Floats) -> tuple[Ints, Floats]:
         """Indices into CLASSES, and each window's distance from the nearest training window."""
@@ -39,6 +45,8 @@ class Model:
         distances = _distances(x, self.points)
         if self.recipe.classifier == "nearest":
             chosen = self.classes[distances.argmin(axis=1)]
+        elif self.recipe.classifier == "logistic":
+            chosen = logistic.predict(x, self.weights)
         elif self.recipe.classifier == "vote":
             chosen = self._vote(distances)
         else:
@@ -73,7 +81,7 @@ def fit(described: Floats, classes: Ints, patients: Ints, recipe: Recipe, seed: 
 
     mean = described.mean(axis=0)
     centred = described - mean
-    if recipe.features == "shape":
+    if recipe.features in ("beats", "shape"):
         basis = np.diag(1 / (centred.std(axis=0) + 1e-9))
     else:
         basis = bases.principal(centred) if recipe.features == "pca" else bases.independent(centred, classes, seed)
@@ -84,4 +92,8 @@ def fit(described: Floats, classes: Ints, patients: Ints, recipe: Recipe, seed: 
     distances = _distances(points[::step], points)
     strangers = patients[::step, None] != patients
     nearest = np.where(strangers if strangers.any() else distances > 1e-6, distances, np.inf).min(axis=1)
-    return Model(recipe, mean, basis, points, classes, float(np.percentile(nearest, 99)))
+    far = _BEYOND_ALL * nearest.max() if recipe.features == "beats" else np.percentile(nearest, 99)
+    weights: Floats = np.empty(0)
+    if recipe.classifier == "logistic":
+        weights = logistic.fit(points, classes, ORDERLINESS if recipe.features == "beats" else range(points.shape[1]))
+    return Model(recipe, mean, basis, points, classes, float(far), weights)

@@ -5,16 +5,17 @@ from typing import Literal, get_args
 
 Rhythm = Literal["normal", "couplet", "tachycardia", "bigeminy", "fibrillation", "unknown"]
 CLASSES: tuple[Rhythm, ...] = get_args(Rhythm)[:-1]
-FEATURES = ("shape", "pca", "ica")
+FEATURES = ("beats", "shape", "pca", "ica")
 TAPERS = ("rectangular", "hamming")
-CLASSIFIERS = ("vote", "nearest", "distance", "bayes")
+CLASSIFIERS = ("logistic", "vote", "nearest", "distance", "bayes")
+DEFAULT_CLASSIFIER = {"beats": "logistic", "shape": "vote", "pca": "nearest", "ica": "nearest"}
 
 
 @dataclass(frozen=True)
 class Recipe:
-    features: str = "shape"
+    features: str = "beats"
     taper: str = "rectangular"
-    classifier: str = "vote"
+    classifier: str = "logistic"
     components: int | None = None
 
     def __post_init__(self) -> None:

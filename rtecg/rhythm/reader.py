@@ -1,4 +1,4 @@
-"""Labels a stream every 3 s, from the lead that shows the beats best."""
+"""Labels a stream every 3 s, and says `unknown` wherever the beats or the network do not bear a label out."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from rtecg.dsp.leads import bridge, lead_states, plausible
 from rtecg.monitor.choices import WINDOW_S
 from rtecg.monitor.stitch import LATENCY_S
 
+from .beats import AFTER_S, BEFORE_S, describe_with_beats
 from .features import RATE, SAMPLES, SECONDS, prepared
 from .model import Model, describe
 from .names import CLASSES, Rhythm
@@ -17,6 +18,8 @@ from .names import CLASSES, Rhythm
 _HISS = 0.3  # of the power to 45 Hz that lies above 25 Hz
 _STEADY, _FAST_S = 1.2, 0.5
 _MEMORY = 0.7
+_SUCCESSION_S = 12  # from the last sign of a heart to a racing rhythm that follows it
+_AFTER_A_HEART, _OUT_OF_NOTHING = -3.0, 4.0  # The network's log odds that a racing rhythm needs.
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,12 @@ class Reading:
 
 
 class RhythmReader:
-    """Beats only choose the lead and overrule a label that they contradict, so fibrillation needs none."""
+    """Tachycardia and fibrillation need no beats."""
 
     def __init__(self, model: Model, rate: float, leads: int) -> None:
         self._model, self._rate = model, rate
-        self._waiting = np.empty((0, leads))
-        self._done = 0
+        self._samples = np.empty((0, leads))
+        self._first = self._done = 0  # indices in the stream: of the oldest sample that is kept, and of the next window
         self._beats: deque[float] = deque(maxlen=200)
         self._racing_at = -np.inf
         self._clarity = np.zeros(leads)
@@ -43,40 +46,55 @@ class RhythmReader:
     def feed(self, samples: Floats, beats_s: list[float], final: bool = False) -> list[Reading]:
         """`beats_s` are the beats that a Monitor emitted for these samples. A window waits for its own."""
         self._beats.extend(beats_s)
-        self._waiting = np.concatenate([self._waiting, samples])
-        now, readings = (self._done + len(self._waiting)) / self._rate, []
+        self._samples = np.concatenate([self._samples, plausible(samples)])
+        count, readings = self._first + len(self._samples), []
         size = round(SECONDS * self._rate)
-        while len(self._waiting) >= size + (0 if final else LATENCY_S * self._rate) and (final or now >= WINDOW_S):
-            window, self._waiting = np.split(self._waiting, [size])
-            readings.append(self._read(plausible(window), self._done / self._rate))
+        ready = count if final else count - LATENCY_S * self._rate if count >= WINDOW_S * self._rate else 0
+        while self._done + size <= ready:
+            readings.append(self._read(self._done - self._first, size))
             self._done += size
+            old = max(self._done - self._first - round(BEFORE_S * self._rate), 0)
+            self._samples, self._first = self._samples[old:], self._first + old
         return readings
 
-    def _read(self, window: Floats, start: float) -> Reading:
+    def _read(self, at: int, size: int) -> Reading:
+        window, start = self._samples[at : at + size], self._done / self._rate
         end, beats = start + SECONDS, np.array(self._beats) - start
         whole = np.isfinite(window).mean(axis=0) > 0.95
         usable = [i for i, state in enumerate(lead_states(window)) if state == "ok" and whole[i]]
         if not usable:
             return Reading(end, "unknown", reason="poor_contact")
-        leads = np.array([prepared(window[:, i], self._rate) for i in usable])
+        lead = self._clearest(window, usable, beats)
+        if self._hiss(window[:, lead]) > _HISS:
+            return Reading(end, "unknown", lead, "poor_contact")
+
+        around, offset = bridge(self._samples[: at + size + round(AFTER_S * self._rate), usable]), at / self._rate
+        description, recipe = describe_with_beats(around, self._rate, offset, beats + offset), self._model.recipe
+        if recipe.features == "beats":
+            described = description.features[None]
+        else:
+            described = describe(prepared(window[:, lead], self._rate)[None], recipe)
+        [chosen], [distance] = self._model.predict(described)
+        if not distance <= self._model.far:
+            return Reading(end, "unknown", lead, "unfamiliar")
+        if _contradicts(beats, CLASSES[chosen]):
+            return Reading(end, "unknown", lead, "beats_disagree")
+        if CLASSES[chosen] in ("tachycardia", "fibrillation"):
+            follows = start - max([self._racing_at, *self._beats]) < _SUCCESSION_S
+            if description.ventricular < (_AFTER_A_HEART if follows else _OUT_OF_NOTHING):
+                return Reading(end, "unknown", lead, "unconfirmed")
+            self._racing_at = end
+        return Reading(end, CLASSES[chosen], lead)
+
+    def _clearest(self, window: Floats, usable: list[int], beats: Floats) -> int:
+        """The lead that has lately shown the beats best."""
         inside = beats[(beats >= 0) & (beats < SECONDS)]
         if len(inside):
+            leads = np.array([prepared(window[:, i], self._rate) for i in usable])
             near = np.abs(np.arange(SAMPLES)[:, None] / RATE - inside).min(axis=1) < 0.07
             clarity = np.log((leads[:, near] ** 2).sum(axis=1) / ((leads[:, ~near] ** 2).sum(axis=1) + 1e-9) + 1e-9)
             self._clarity[usable] = _MEMORY * self._clarity[usable] + clarity
-        best = int(self._clarity[usable].argmax())
-        if self._hiss(window[:, usable[best]]) > _HISS:
-            return Reading(end, "unknown", usable[best], "poor_contact")
-        [chosen], [distance] = self._model.predict(describe(leads[best : best + 1], self._model.recipe))
-        if not distance <= self._model.far:
-            return Reading(end, "unknown", usable[best], "unfamiliar")
-        if _contradicts(beats, CLASSES[chosen]):
-            return Reading(end, "unknown", usable[best], "beats_disagree")
-        if CLASSES[chosen] in ("tachycardia", "fibrillation"):  # Motion passes for these, but seldom twice in a row.
-            before, self._racing_at = self._racing_at, end
-            if end - before > 1.5 * SECONDS:
-                return Reading(end, "unknown", usable[best], "unconfirmed")
-        return Reading(end, CLASSES[chosen], usable[best])
+        return usable[int(self._clarity[usable].argmax())]
 
     def _hiss(self, lead: Floats) -> float:
         x = bridge(lead[:, None])[:, 0]
@@ -85,7 +103,7 @@ class RhythmReader:
 
 
 def _contradicts(beats: Floats, rhythm: Rhythm) -> bool:
-    """Motion on one lead looks like ventricular beats. But then the beats from all leads go on unhurried and even."""
+    """Motion can look like ventricular beats. But then the beats go on unhurried and even."""
     around = beats[(beats > -1.2) & (beats < SECONDS + 1.2)]
     if len(around) < 3:
         return rhythm in ("normal", "couplet", "bigeminy")

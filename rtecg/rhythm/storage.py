@@ -1,7 +1,8 @@
 """Model files.
 
 Format 1 is a zip of plain .npy arrays: `mean`, `basis`, `points` and `classes`, and `about`, which is JSON as bytes
-with `format`, `v`, `far` and `recipe`. Nothing in it is pickled.
+with `format`, `v`, `far` and `recipe`. Nothing in it is pickled. Format 2 adds the array `weights`, the features
+`beats` and the classifier `logistic`.
 """
 
 import json
@@ -11,11 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
+from .beats import FEATURES
 from .features import SAMPLES
 from .model import Model, describe
 from .names import CLASSES, Recipe
 
-VERSION = 1
+VERSION = 2
 _FORMAT = "rtecg rhythm model"
 _ARRAYS = ("mean", "basis", "points", "classes")
 _MAX_BYTES = 1 << 28
@@ -27,7 +29,7 @@ class _Newer(Exception):
 
 def save(model: Model, path: Path) -> None:
     about = json.dumps({"format": _FORMAT, "v": VERSION, "far": model.far, "recipe": asdict(model.recipe)})
-    arrays = {name: getattr(model, name) for name in _ARRAYS}
+    arrays = {name: getattr(model, name) for name in (*_ARRAYS, "weights")}
     with path.open("wb") as file:
         np.savez_compressed(file, about=np.frombuffer(about.encode(), np.uint8), **arrays)
 
@@ -53,9 +55,11 @@ def _read(path: Path) -> Model:
         if about["format"] == _FORMAT and about["v"] > VERSION:
             raise _Newer(about["v"])
         mean, basis, points, classes = (arrays[name] for name in _ARRAYS)
-    model = Model(Recipe(**about["recipe"]), mean, basis, points, classes, float(about["far"]))
-    sound = all(np.isfinite(each).all() for each in (mean, basis, points, model.far))
+        weights = arrays["weights"] if about["v"] > 1 else np.empty(0)
+    model = Model(Recipe(**about["recipe"]), mean, basis, points, classes, float(about["far"]), weights)
+    sound = all(np.isfinite(each).all() for each in (mean, basis, points, model.far, weights))
     if not (sound and classes.shape == points.shape[:1] and np.isin(classes, range(len(CLASSES))).all()):
         raise ValueError("its arrays do not fit together")
-    model.predict(describe(np.sin(np.arange(SAMPLES) / 9)[None], model.recipe))
+    sine = np.sin(np.arange(SAMPLES) / 9)[None]
+    model.predict(np.zeros((1, FEATURES)) if model.recipe.features == "beats" else describe(sine, model.recipe))
     return model

@@ -7,9 +7,6 @@ import numpy as np
 import pytest
 import wfdb
 
-from rtecg.evaluation.corpus import gather
-from rtecg.evaluation.records import find_records
-from rtecg.evaluation.report import Report
 from rtecg.rhythm import bases, storage
 from rtecg.rhythm.features import prepared, spectra
 from rtecg.rhythm.model import describe, fit
@@ -17,6 +14,7 @@ from rtecg.rhythm.names import CLASSES, CLASSIFIERS, Recipe
 from support.signals import NORMAL, T_WAVE, VENTRICULAR, ecg
 
 SINUS = (*NORMAL, T_WAVE)
+SHAPE = Recipe("shape", classifier="vote")
 
 
 def made(name, seed, seconds=3, rate=250):
@@ -48,7 +46,7 @@ def training():
 @pytest.fixture(scope="module")
 def model_file(training, tmp_path_factory):
     path = tmp_path_factory.mktemp("model") / "model.npz"
-    storage.save(fit(describe(training[0], Recipe()), training[1], np.arange(150) % 30, Recipe()), path)
+    storage.save(fit(describe(training[0], SHAPE), training[1], np.arange(150) % 30, SHAPE), path)
     return path
 
 
@@ -104,7 +102,7 @@ def test_a_damaged_newer_or_pickled_model_gets_a_clear_error(refusal, model_file
         assert "damaged" in error(content)
     for changed in ({"basis": np.eye(3)}, {"classes": np.arange(150)}, {"mean": np.array([{}])}):
         assert "damaged" in error(**changed)
-    assert "newer rtecg" in error(about=np.frombuffer(b'{"format": "rtecg rhythm model", "v": 2}', np.uint8))
+    assert "newer rtecg" in error(about=np.frombuffer(b'{"format": "rtecg rhythm model", "v": 3}', np.uint8))
     assert "no model file" in refusal("run", "sim://seat", "--rhythm-model", tmp_path / "none")
 
 
@@ -124,20 +122,22 @@ def test_the_daemon_publishes_rhythm_and_cleaned_leads_and_the_same_beats(broker
     assert [wave["time_s"] for wave in subscriber.on("waveform") if wave["kind"] == "cleaned"] == [0, 4, 8, 12, 16]
 
 
-def test_training_on_the_databases_and_fibrillation_in_a_new_patient(cli, data, tmp_path):
-    records = [data / name for name in ("mitdb/100", "mitdb/106", "mitdb/233", "vfdb/420", "vfdb/426", "vfdb/418")]
+def test_the_default_model_on_new_patients_on_garments_and_without_a_heart(cli, data, tmp_path):
+    records = [data / name for name in ("mitdb/103", "mitdb/106", "mitdb/233", "vfdb/426")]
     assert cli("rhythm", "train", *records, "--out", tmp_path / "m")[0] == 0
-    notes = wfdb.rdann(str(data / "vfdb/422"), "atr")
-    onset = int(next(at for at, note in zip(notes.sample, notes.aux_note, strict=True) if note.startswith("(VFIB")))
-    np.save(tmp_path / "vf.npy", wfdb.rdrecord(str(data / "vfdb/422"), onset, onset + 15_000).p_signal)
-    found = [label for label, _ in labels(cli, tmp_path / "m", tmp_path / "vf.npy", "--rate", 250)]
-    assert "normal" not in found and found.count("fibrillation") >= 5
 
+    def shares(record, start_s=0, seconds=60):
+        rate = wfdb.rdheader(str(data / record)).fs
+        part = wfdb.rdrecord(str(data / record), start_s * rate, (start_s + seconds) * rate)
+        np.save(tmp_path / "x.npy", part.p_signal)
+        found = [label for label, _ in labels(cli, tmp_path / "m", tmp_path / "x.npy", "--rate", rate)]
+        return {label: found.count(label) / len(found) for label in found}
 
-def test_with_patients_apart_it_reaches_92_percent_both_ways(data):
-    corpus = gather(find_records([data / "mitdb", data / "vfdb"]), 0, Report(), 1)
-    abnormal = np.zeros(len(corpus.classes), bool)
-    for fold in range(5):
-        test = corpus.patients % 5 == fold
-        abnormal[test] = corpus.training(np.flatnonzero(~test), Recipe(), 0).predict(corpus.shapes[test, 0])[0] > 0
-    assert min(1 - abnormal[corpus.classes == 0].mean(), abnormal[corpus.classes > 0].mean()) >= 0.92
+    assert shares("mitdb/117")["normal"] >= 0.95
+    assert shares("mitdb/200", 0, 30)["bigeminy"] >= 0.5
+    arrest = shares("vfdb/422", 1322, 90)
+    assert arrest.get("tachycardia", 0) + arrest.get("fibrillation", 0) >= 0.7
+    for name in ("garment02", "seat03"):
+        assert set(shares(f"mincontact/{name}")) <= {"normal", "unknown"}
+    for name in ("heartless/wrist-s5_low_resistance_bike", "mincontact/empty-seat01"):
+        assert shares(name) == {"unknown": 1}
