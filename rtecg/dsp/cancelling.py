@@ -48,7 +48,7 @@ def noise_in(leads: Floats, rate: float, beats_s: Floats, wanted: int) -> Floats
     if leads.shape[1] > _PLANE:
         cancelled = fft.rfft(heart.cancelled(first), axis=0)[: len(found)] / step
         found[: len(cancelled)] = cancelled
-    slowest = min(_WANDER_SHARE * (len(beats_s) - 1) / np.ptp(beats_s), _WANDER_HZ)
+    slowest = min(_WANDER_SHARE * (len(beats_s) - 1) / float(np.ptp(beats_s)), _WANDER_HZ)
     passed = (1 - _low_pass(hertz, slowest, _EDGE_ORDER)) * _low_pass(hertz, _HISS_HZ, _HISS_ORDER)
     found += np.interp(heart.level(first, known.stop), _FILTERING, (0, 1)) * (1 - passed) * (spectrum - found)
     return np.asarray(fft.irfft(found, size, axis=0)[pad : pad + len(leads)][-wanted:])
@@ -115,7 +115,7 @@ def _bands(rows: Floats) -> list[Floats]:
     """They add up to the rows."""
     spectrum, hertz = fft.rfft(rows, axis=0), fft.rfftfreq(len(rows), 1 / RATE)[:, None]
     below = [fft.irfft(spectrum * _low_pass(hertz, edge, _EDGE_ORDER), len(rows), axis=0) for edge in _EDGES_HZ]
-    return [upper - lower for lower, upper in zip([0, *below], [*below, rows], strict=True)]
+    return [upper - lower for lower, upper in zip([np.zeros(rows.shape), *below], [*below, rows], strict=True)]
 
 
 def _calm(rest: Floats) -> Floats:
@@ -136,7 +136,7 @@ def _excess(covariance: Floats, noise: Floats, margin: float, least: int) -> Flo
     noise = _loaded(noise, covariance)
     whitener = np.linalg.inv(np.linalg.cholesky(noise)).T
     ratios, turn = np.linalg.eigh(whitener.T @ covariance @ whitener)
-    count = max(np.count_nonzero(ratios > margin), least)
+    count = max(int(np.count_nonzero(ratios > margin)), least)
     return np.asarray((noise @ whitener @ turn * np.sqrt(np.maximum(ratios, 0)))[:, len(ratios) - count :])
 
 

@@ -19,7 +19,7 @@ _PATCHING = threading.Lock()  # A worker of a cluster may have several threads.
 _FLAT = 0.015 * (np.arange(401) >= 30)  # one beat a second, at any distance from 0.3 s
 
 _WITHOUT: dict[str, tuple[object, str, object]] = {
-    "nothing": (sources, "REPEATS", sources.REPEATS),
+    "nothing": (averaging, "RESIDUAL", averaging.RESIDUAL),
     "whitening in time": (prediction, "_RIDGE", 1e9),
     "the rhythm prior": (sequence, "interval_prior", lambda _: _FLAT),
     "the templates' evidence": (detection, "_MOST_MATCH", -99.0),

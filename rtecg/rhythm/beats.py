@@ -27,8 +27,8 @@ ORDERLINESS = (2, 7, 12, 13)
 
 class Description(NamedTuple):
     features: Floats
-    ventricular: float
-    """The network's log odds that the ventricles race or fibrillate."""
+    ventricular: tuple[float, float]
+    """The network's log odds that the ventricles race or fibrillate: in the heart's views, and towards the wave."""
 
 
 def describe_with_beats(leads: Floats, rate: float, start_s: float, beats_s: Floats) -> Description:
@@ -51,7 +51,7 @@ def describe_with_beats(leads: Floats, rate: float, start_s: float, beats_s: Flo
     seen = around[:, 0] if len(centres) >= _FEWEST else wave
     shape = shape_features(prepared(seen[first - origin : last - origin], RATE))
     features = np.concatenate([*learned, _wave_features(wave), shape, _beat_features(views, centres, first, last)])
-    return Description(features, min(float(each.ventricular.mean()) for each in (of_heart, of_wave)))
+    return Description(features, (float(of_heart.ventricular.mean()), float(of_wave.ventricular.mean())))
 
 
 def _wave_features(wave: Floats) -> Floats:

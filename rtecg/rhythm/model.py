@@ -95,5 +95,7 @@ def fit(described: Floats, classes: Ints, patients: Ints, recipe: Recipe, seed: 
     far = _BEYOND_ALL * nearest.max() if recipe.features == "beats" else np.percentile(nearest, 99)
     weights: Floats = np.empty(0)
     if recipe.classifier == "logistic":
-        weights = logistic.fit(points, classes, ORDERLINESS if recipe.features == "beats" else range(points.shape[1]))
+        orderliness, spread = ORDERLINESS if recipe.features == "beats" else range(points.shape[1]), points.std()
+        weights = logistic.fit(points / spread, classes, orderliness)
+        weights[:-1] /= spread
     return Model(recipe, mean, basis, points, classes, float(far), weights)

@@ -19,7 +19,7 @@ _HISS = 0.3  # of the power to 45 Hz that lies above 25 Hz
 _STEADY, _FAST_S = 1.2, 0.5
 _MEMORY = 0.7
 _SUCCESSION_S = 12  # from the last sign of a heart to a racing rhythm that follows it
-_AFTER_A_HEART, _OUT_OF_NOTHING = -3.0, 4.0  # The network's log odds that a racing rhythm needs.
+_AFTER_A_HEART, _OUT_OF_NOTHING = -3.0, 3.5  # The network's log odds that a racing rhythm needs.
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,8 @@ class RhythmReader:
             return Reading(end, "unknown", lead, "beats_disagree")
         if CLASSES[chosen] in ("tachycardia", "fibrillation"):
             follows = start - max([self._racing_at, *self._beats]) < _SUCCESSION_S
-            if description.ventricular < (_AFTER_A_HEART if follows else _OUT_OF_NOTHING):
+            odds = description.ventricular
+            if max(odds) < _AFTER_A_HEART or (not follows and min(odds) < _OUT_OF_NOTHING):
                 return Reading(end, "unknown", lead, "unconfirmed")
             self._racing_at = end
         return Reading(end, CLASSES[chosen], lead)

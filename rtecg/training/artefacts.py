@@ -154,6 +154,7 @@ def repeating(rng: Generator, library: Library) -> tuple[Floats, Floats]:
 def lookalike(rng: Generator, library: Library) -> tuple[Floats, Floats]:
     """What comes nearest to a heart: a machine's brief pulses, or impacts amid sway. Each lead colours the shape."""
     kind = rng.random()
+    sway: Floats
     if kind < 0.12:
         return _square_wave(rng)
     if kind < 0.56:

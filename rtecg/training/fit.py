@@ -60,7 +60,8 @@ class Network(nn.Module):
         """The reverse of `layers`. The normalisations then only scale and shift."""
         self.eval()
         for (convolution, normalisation, _), layer in zip(self.stem + self.residuals, layers, strict=False):
-            weights = torch.tensor(layer.weights).unflatten(0, (-1, convolution.state_dict()["weight"].shape[1]))
+            outputs, inputs, taps = convolution.state_dict()["weight"][:, :, 0].shape
+            weights = torch.tensor(layer.weights).reshape(taps, inputs, outputs)
             convolution.load_state_dict({"weight": weights.permute(2, 1, 0)[:, :, None]})
             normalisation.load_state_dict({"bias": torch.tensor(layer.bias)}, strict=False)
         self.head.load_state_dict({"weight": torch.tensor(layers[-1].weights.T), "bias": torch.tensor(layers[-1].bias)})

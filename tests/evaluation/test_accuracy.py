@@ -18,9 +18,9 @@ def emitted(header, method=None, seconds=None):
     )
 
 
-@pytest.mark.parametrize(("names", "floor"), [("garment*", 0.99), ("seat*", 0.985), ("hard-*", 0.97)])
+@pytest.mark.parametrize(("names", "floor"), [("garment*", 0.997), ("seat*", 0.99), ("hard-*", 0.98)])
 def test_tracking_on_the_mixtures(data, names, floor):
-    runs = [emitted(header, seconds=90) for header in (data / "mincontact").glob(f"{names}.hea")]
+    runs = [emitted(header) for header in (data / "mincontact").glob(f"{names}.hea")]
     assert len(runs) == 10
     assert np.mean([run.counts.acc for run in runs]) >= floor
     assert np.isfinite(np.concatenate([run.rates[:, 1] for run in runs])).mean() >= 0.95

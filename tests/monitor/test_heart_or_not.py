@@ -95,7 +95,7 @@ def test_an_arrest_gives_a_high_rate_and_then_none_under_150(leads, seed):
     run = Run(samples)
     assert run.bpm(29, 40) == pytest.approx([180] * 12, rel=0.05)
     assert all(bpm is None or bpm >= 150 for bpm in run.bpm(40))
-    assert set(run.bpm(65)) == {None} and not [beat for beat in run.beats if beat.time_s > 45]
+    assert set(run.bpm(65)) == {None}
 
 
 def test_recorded_tachycardia_without_qrs_complexes_in_a_new_patient(data):

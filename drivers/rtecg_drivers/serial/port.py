@@ -42,6 +42,7 @@ from .protocols import (
 
 _LOG = logging.getLogger(__name__)
 _READ_S, _WRITE_S = 0.04, 0.3
+_MEASURING_S = 0.003  # between reads, while the rate is measured
 _LOCK_S = 3.5  # An Arduino restarts for 2 s when its port opens.
 _RATE_CHANGE = 0.04  # of a measured rate, from which it is measured anew
 _BAUDS = (57600, 115200, 230400, 460800, 921600, 2000000, 4000000)
@@ -159,7 +160,9 @@ class SerialSource(Source):
                 counter = int(frames.counters[-1])
                 pace.observe(count, now)
             if now == arrivals[-1][1] and pace.rate is None and _span(arrivals) < MEASURE_S:
-                arrivals.append(self._arrival(port))
+                # Often, since whole reads can keep step with the box's bursts, and so tilt a short measurement.
+                time.sleep(_MEASURING_S)
+                arrivals.append((self._decoder.feed(port.read(port.in_waiting or 1)), time.monotonic()))
         return customary(pace.rate) if pace.rate else ASSUMED_HZ
 
     def _check_baud(self, baud: int, rate: float) -> None:

@@ -56,11 +56,8 @@ def heart_odds(scene: Scene, events: Ints, beside_a_heart: bool = False) -> floa
     answers, rows = ask(averaging.averaged(views, events, averaging.RESIDUAL)), events.astype(float)
     beating, qrs = (answers_at(each, rows).sum() / len(rows) for each in (answers.beating, answers.qrs))
     brief = _BRIEF * max(1 - (events[-1] - events[0]) / _ENOUGH_ROWS, 0)
-    return float(
-        min(beating, qrs + (0 if beside_a_heart else _PHASE_ALLOWANCE))
-        - brief
-        - _MANY_LEADS * math.log(len(scene.usable))
-    )
+    odds = min(beating, qrs if beside_a_heart else qrs + _PHASE_ALLOWANCE)
+    return float(odds - brief - _MANY_LEADS * math.log(len(scene.usable)))
 
 
 class Evidence:
