@@ -18,7 +18,8 @@ from .names import CLASSES, Rhythm
 _HISS = 0.3  # of the power to 45 Hz that lies above 25 Hz
 _STEADY, _FAST_S = 1.2, 0.5
 _MEMORY = 0.7
-_SUCCESSION_S = 12  # from the last sign of a heart to a racing rhythm that follows it
+_FEWEST_BEATS = 8  # lately, that show a heart
+_ALTERNATING = 0.05  # the least usual change from one interval to the next in bigeminy, as a logarithm
 _AFTER_A_HEART, _OUT_OF_NOTHING = -3.0, 3.5  # The network's log odds that a racing rhythm needs.
 
 
@@ -79,13 +80,17 @@ class RhythmReader:
             return Reading(end, "unknown", lead, "unfamiliar")
         if _contradicts(beats, CLASSES[chosen]):
             return Reading(end, "unknown", lead, "beats_disagree")
-        if CLASSES[chosen] in ("tachycardia", "fibrillation"):
-            follows = start - max([self._racing_at, *self._beats]) < _SUCCESSION_S
-            odds = description.ventricular
-            if max(odds) < _AFTER_A_HEART or (not follows and min(odds) < _OUT_OF_NOTHING):
-                return Reading(end, "unknown", lead, "unconfirmed")
-            self._racing_at = end
+        if CLASSES[chosen] in ("tachycardia", "fibrillation") and not self._confirms(description.ventricular, end):
+            return Reading(end, "unknown", lead, "unconfirmed")
         return Reading(end, CLASSES[chosen], lead)
+
+    def _confirms(self, odds: tuple[float, float], now: float) -> bool:
+        """Motion can look like a racing rhythm. Little evidence is needed just after a heart, and much without one."""
+        had_a_heart = sum(beat > now - BEFORE_S for beat in self._beats) >= _FEWEST_BEATS
+        follows = had_a_heart or now - self._racing_at < BEFORE_S
+        if min(odds) > (0 if follows else _OUT_OF_NOTHING):
+            self._racing_at = now
+        return self._racing_at == now or (follows and max(odds) > _AFTER_A_HEART)
 
     def _clearest(self, window: Floats, usable: list[int], beats: Floats) -> int:
         """The lead that has lately shown the beats best."""
@@ -109,6 +114,8 @@ def _contradicts(beats: Floats, rhythm: Rhythm) -> bool:
     if len(around) < 3:
         return rhythm in ("normal", "couplet", "bigeminy")
     intervals = np.diff(around)
+    if rhythm == "bigeminy" and np.median(np.abs(np.diff(np.log(intervals)))) < _ALTERNATING:
+        return True
     covered = around[0] < intervals.max() and around[-1] > SECONDS - intervals.max()
     even = covered and intervals.max() < _STEADY * intervals.min()
     return bool(rhythm != "normal" and even and (intervals.min() > _FAST_S or rhythm in ("couplet", "bigeminy")))

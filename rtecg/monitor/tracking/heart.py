@@ -34,6 +34,7 @@ class Heart:
         self.bank = Bank()
         self.odds = 0.0
         """The running log odds that it is a heart."""
+        self.best_odds = 0.0
         self.strong_at = -np.inf
         """The time of its last strong beat."""
         self.beats: Floats = np.empty(0)
@@ -64,6 +65,7 @@ class Heart:
                 source.template.use += old.use
                 self.bank.templates.remove(old)
         self.bank.insert(source.template)
+        self.best_odds = max(self.best_odds, source.odds)
         times = source.events / RATE
         if times[-1] - self._last > _LONGEST_INTERVAL_S:
             self._intervals.extend(np.minimum(np.diff(times), _LONGEST_INTERVAL_S))
@@ -97,6 +99,7 @@ class Heart:
         events = scene.inside(np.rint(self.beats * RATE).astype(np.int64) - scene.origin)
         if len(events) >= FEWEST:
             self.odds = updated(self.odds, heart_odds(scene, events))
+            self.best_odds = max(self.best_odds, self.odds)
 
     def contact(self, scene: Scene, outlook: Outlook) -> Floats | None:
         """For each usable lead. None without two recent beats of an established shape."""

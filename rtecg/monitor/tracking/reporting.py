@@ -15,7 +15,7 @@ from .scene import Scene
 from .sources import FRESH_S, Sources
 
 _ODDS_FOR_BEATS, _ODDS_FOR_RATE = -3.0, 0.0  # the log odds that it is a heart
-_ODDS_BESIDE_A_WAVE = 4.0
+_SURE_ODDS, _ODDS_ON_TRIAL = 4.0, 1.5  # A heart that has never had the first needs the second for a rate.
 _GONE_S, _BLIND_S = 4.0, 30.0  # without a strong beat until `no_heartbeat`: in a quiet signal, and in a noisy one
 _LEAST_EVIDENCE = -2.0  # A beat with less rests on the rhythm alone.
 _NEAR_MISS, _NEAR_MISS_SCALE = 7.0, 2.0  # the evidence at which a rejected candidate is as likely a beat as not
@@ -70,9 +70,9 @@ class Reporter:
         quality, silence = 1 / (1 + (errors / float(tolerable)) ** 2), now - heart.strong_at
         objections = {
             "no strong beat lately": silence >= FRESH_S,
-            "it may be no heart": heart.odds <= _ODDS_FOR_RATE,
+            "it may be no heart": heart.odds <= (_ODDS_FOR_RATE if heart.best_odds > _SURE_ODDS else _ODDS_ON_TRIAL),
             "the signal repeats faster than the beats": heart.interval > _SLOWER * (outlook.cycle or np.inf),
-            "it may be fibrillation": sources.wave is not None and heart.odds < _ODDS_BESIDE_A_WAVE,
+            "it may be fibrillation": sources.wave is not None and heart.odds < _SURE_ODDS,
             "on a single lead, it may be two sources": len(scene.usable) == 1 and heart.is_unsettled,
             "a rival is as plausible": sources.contested,
         }
