@@ -7,9 +7,7 @@ from collections.abc import Iterator
 from .base import Block, Gap, Source, StreamInfo, seam
 from .recording import LONG_GAP_S, Recording
 
-BOX_TICK_S = 0.05
-"""How often an emulated box sends."""
-_TICK_S = 0.25  # The analysis looks no more often, and each piece wakes a thread.
+_TICK_S = 0.05
 _ROUNDING = 1e-6  # of a sample
 
 
@@ -18,21 +16,14 @@ class Replay(Source):
 
     live = False
 
-    def __init__(
-        self,
-        recording: Recording,
-        *,
-        speed: float = 1.0,
-        loop: bool = False,
-        live: bool = False,
-        tick_s: float = _TICK_S,
-    ) -> None:
+    def __init__(self, recording: Recording, *, speed: float = 1.0, loop: bool = False, live: bool = False) -> None:
         """A `live` one does not wait for a slow reader, as a real box does not."""
         self.live = live
         self._recording = recording
         self._speed = speed
         self._loop = loop
-        self._tick_s = tick_s
+        self.tick_s = _TICK_S
+        """Seconds from one piece to the next."""
         self._pieces: Iterator[Block | Gap] = iter(())
         self._next: Block | Gap | None = None
         self._began: float | None = None
@@ -74,7 +65,7 @@ class Replay(Source):
         return isinstance(item, Gap) and item.count > LONG_GAP_S * self._recording.info.rate
 
     def _cut(self) -> Iterator[Block | Gap]:
-        seconds = min(self._speed * self._tick_s, 1.0) if self._speed else 1.0
+        seconds = min(self._speed * self.tick_s, 1.0) if self._speed else 1.0
         step, count = max(1.0, self._recording.info.rate * seconds), 0
         while True:
             for item in self._recording.blocks():

@@ -30,8 +30,8 @@ from .threads import Detached
 
 _LOG = logging.getLogger(__name__)
 _BEHIND_S = 1.3  # Samples wait up to a second for their hop anyway.
-_POLL_S = 0.3  # so that a silent source is noticed
 _FIRST_ATTEMPT_S = 1.5
+_FIRST_SAMPLES_S = 1.3  # until a source that has not begun counts as silent
 _STUCK_S = 10.0
 _FLUSH_S = 0.8
 _DELIVER_S = 1.0
@@ -43,6 +43,7 @@ def source_of(daemon: Settings, settings: DeviceSettings) -> Source:
         raise ValueError("no source is set; name one, as in `rtecg run sim://garment`, or give a --config")
     source = open_source(settings.source, with_login(settings.options, daemon, settings.source))
     if isinstance(source, Replay):
+        source.tick_s = 1 / settings.looks_a_second  # The analysis looks no more often, and each piece wakes a thread.
         info = source.open()
         check_format(info.rate, len(info.channels))
         named(info, settings)
@@ -124,13 +125,13 @@ class Device:
             self._inbox.close()
 
     def _work(self) -> None:
-        live = self._source.live
+        live, patience = self._source.live, _FIRST_SAMPLES_S
         while True:
             self._pulse = None
             if not live:
                 self.outbox.wait_for_room(self._stop)
             self._pulse = time.monotonic()
-            self._inbox.wait(_POLL_S, self.session.samples_until_due)
+            self._inbox.wait(self.session.samples_until_due, patience)
             with self.session.turn(live=True):
                 try:
                     items, waited = self._inbox.take()
@@ -141,6 +142,7 @@ class Device:
                 except Exception as error:  # A bug that one window sets off must not end weeks of monitoring.
                     _LOG.exception("%s: the analysis crashed, and is restarted", self.name)
                     self.session.restart(error)
+            patience = self.session.until_silent_s
         self.session.finish()
         self._pulse = None
         if self.session.recorder:

@@ -186,11 +186,13 @@ def test_the_wheel_works_outside_the_checkout(programs, tmp_path):
     assert (tmp_path / "site/rtecg/service/page/static/page.js").is_file()
     # Without site processing, the editable install of the checkout is out of reach.
     path = f"{tmp_path / 'site'}:{sysconfig.get_path('purelib')}"
-    command = sys.executable, "-SP", "-m", "rtecg", "analyze", "sim://garment?seconds=12"
+    command = sys.executable, "-SP", "-m", "rtecg", "analyze", "sim://garment?seconds=12", "--method", "paper"
     cache = str(tmp_path / "cache")
     cold, warm = (programs.start(*command, PYTHONPATH=path, NUMBA_CACHE_DIR=cache).finished() for _ in range(2))
     assert len(cold.out.splitlines()) > 12 and warm.out == cold.out
     assert "compiling" in cold.err and "compiling" not in warm.err
+    weights = "from rtecg.monitor.tracking import weights; print(len(weights.layers()))"
+    assert programs.start(sys.executable, "-SPc", weights, PYTHONPATH=path).finished().out == "11\n"
     assert 100_000 < (tmp_path / "site/rtecg/monitor/tracking/weights.npz").stat().st_size < 500_000
 
 

@@ -116,9 +116,9 @@ def test_a_full_inbox_turns_its_oldest_samples_into_a_gap(sizes):
 def test_the_worker_is_woken_once_a_hop_is_due_or_by_news():
     inbox = Inbox(live=True)
     inbox.put(Opened(StreamInfo(500, ("a",))))
-    inbox.wait(60, wanted=100)
+    inbox.wait(100, timeout=60)
     assert len(inbox.take()[0]) == 1
     inbox.put(Block(np.zeros((60, 1))))
     threading.Timer(0.05, inbox.put, [Block(np.zeros((40, 1)))]).start()
-    inbox.wait(60, wanted=100)
+    inbox.wait(100, timeout=60)
     assert len(inbox.take()[0]) == 2

@@ -10,7 +10,7 @@ import numpy as np
 from ..base import Block, Options
 from ..lsl import library
 from ..recording import Recording
-from ..replay import BOX_TICK_S, Replay
+from ..replay import Replay
 
 _LINGER_S = 1.5  # An inlet drops what it has not handed on when the outlet goes.
 
@@ -31,7 +31,7 @@ def play_on_lsl(
     announce(f"lsl://{quote(name, safe='')}")
     while not outlet.have_consumers():
         time.sleep(0.02)
-    replay = Replay(recording, speed=options.speed, loop=options.loop, tick_s=BOX_TICK_S)
+    replay = Replay(recording, speed=options.speed, loop=options.loop)
     replay.open()
     start, count = pylsl.local_clock(), 0
     with suppress(EOFError):

@@ -10,7 +10,7 @@ from ..address import speed_option
 from ..base import Block, Options, SourceUnavailable
 from ..mqtt.client import TIMEOUT_S, Topic, close
 from ..recording import Recording
-from ..replay import BOX_TICK_S, Replay
+from ..replay import Replay
 from .boxes import BinaryBox
 
 _AGAIN_EVERY = 25  # messages. After a lost acknowledgement, a real box sends one a second time.
@@ -25,7 +25,7 @@ def play_on_mqtt(
     client.loop_start()
     leads = f"&leads={box.channels}" if box else ""
     announce(f"{url}?rate={recording.info.rate:.9g}{leads}{speed_option(options.speed)}")
-    replay, count, sent = Replay(recording, speed=options.speed, loop=options.loop, tick_s=BOX_TICK_S), 0, 0
+    replay, count, sent = Replay(recording, speed=options.speed, loop=options.loop), 0, 0
     replay.open()
     try:
         with suppress(EOFError):

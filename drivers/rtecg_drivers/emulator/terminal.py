@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ..address import speed_option
 from ..base import Block, Options, SourceError
-from ..replay import BOX_TICK_S, Replay
+from ..replay import Replay
 from .boxes import Box
 
 _BAUDS = {getattr(termios, name): int(name[1:]) for name in dir(termios) if name[0] == "B" and name[1:].isdecimal()}
@@ -33,12 +33,7 @@ def play_on_pty(box: Box, options: Options, link: Path | None, announce: Callabl
             _link(link, name)
             stack.callback(link.unlink, missing_ok=True)
         announce(f"serial://{link.absolute() if link else name}?{box.query}{speed_option(options.speed)}")
-        _play(
-            master,
-            box,
-            Replay(box.recording, speed=options.speed, loop=options.loop, tick_s=BOX_TICK_S),
-            paced=options.speed > 0,
-        )
+        _play(master, box, Replay(box.recording, speed=options.speed, loop=options.loop), paced=options.speed > 0)
         time.sleep(_LINGER_S)
 
 

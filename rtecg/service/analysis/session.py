@@ -57,6 +57,10 @@ class Session:
         count = self._timeline.count
         return next_look(count, self._info.rate, self._settings.looks_a_second) - count if self._info else 0
 
+    @property
+    def until_silent_s(self) -> float:
+        return self._timeline.until_silent_s
+
     def turn(self, live: bool) -> AbstractContextManager[None]:
         """This device's turn at the analysis, if its source is of that kind.
 

@@ -8,13 +8,15 @@ from dataclasses import replace
 
 from rtecg.monitor.choices import check_format
 from rtecg_drivers import Block, Gap, Source, SourceUnavailable, StreamInfo
+from rtecg_drivers.replay import Replay
 
 from ..settings import DeviceSettings
 from .inbox import Inbox, Lost, Opened
 from .timeline import host_time
 
 _LOG = logging.getLogger(__name__)
-_READ_S = 0.3
+_READ_S = 0.1
+_REPLAY_READ_S = 1.0  # It sends once a hop. A stop does not wait for it.
 _SILENT_S = 5.0
 _LONGEST_READ_S = 1.0  # A read that took longer says nothing of the device: this process was stopped.
 _RETRY_S = 0.5
@@ -38,7 +40,7 @@ def acquire(settings: DeviceSettings, source: Source, inbox: Inbox, stop: thread
             silent_s, announced = 0.0, False
             while not stop.is_set():
                 started = time.monotonic()
-                items = _stamped(source.read(_READ_S))
+                items = _stamped(source.read(_REPLAY_READ_S if isinstance(source, Replay) else _READ_S))
                 silent_s = 0.0 if items else silent_s + min(time.monotonic() - started, _LONGEST_READ_S)
                 if source.live and silent_s > _SILENT_S:
                     raise SourceUnavailable("the device sends nothing; check that it is on and streaming")

@@ -10,6 +10,7 @@ from rtecg_drivers import Block, Gap, StreamInfo
 _LIVE_LIMIT_S = 30
 _FILE_LIMIT_S = 2
 _ITEM_LIMIT = 20_000
+_PAUSE_S = 0.3
 _LONGEST_WAIT_S = 1.1  # for a source that trickles
 
 
@@ -59,19 +60,19 @@ class Inbox:
             if self._live and (self._samples > self._limit or len(self._items) > _ITEM_LIMIT):
                 self._shed()
             self._wanted = self._wanted if isinstance(item, Block) else 0
-            if self._samples >= self._wanted:
+            if self._samples >= self._wanted or len(self._items) == 1:
                 self._changed.notify_all()
 
-    def wait(self, silence_s: float, wanted: int) -> None:
-        """Until there are `wanted` samples or other news, or nothing has come for so long.
+    def wait(self, wanted: int, timeout: float) -> None:
+        """Until there are `wanted` samples or other news. Fewer are left to gather, since each waking costs.
 
-        Fewer samples are left to gather, since waking the worker costs more than taking them.
+        It also returns once samples have stopped coming, and after `timeout` if none have come at all.
         """
         with self._changed:
             self._wanted = wanted if all(isinstance(item, Block) for item in self._items) else 0
-            began = time.monotonic()
-            while not self._closed and not (self._items and self._samples >= self._wanted):
-                left = min(max(self._put_at, began) + silence_s, began + _LONGEST_WAIT_S) - time.monotonic()
+            self._changed.wait_for(lambda: self._closed or self._items, timeout)
+            while not self._closed and self._items and self._samples < self._wanted:
+                left = min(self._put_at + _PAUSE_S, self._since + _LONGEST_WAIT_S) - time.monotonic()
                 if left <= 0:
                     return
                 self._changed.wait(left)

@@ -10,6 +10,7 @@ from rtecg_drivers import Block, Gap, StreamInfo
 from rtecg_drivers.pace import Pace
 
 _SILENCE_S = 1.5  # without samples, until `no_data`
+_LEEWAY_S = 0.02
 _STALE_S = 2.5  # A second that is older than this is no longer reported.
 _SAME_SECOND_S = 0.25
 _PAUSE_S, _LATE_S = 0.5, 1.0  # After such a pause, samples that come this late are either a backlog or follow a loss.
@@ -143,6 +144,12 @@ class Timeline:
         if last and self.origin + seconds <= last.time_s + _SAME_SECOND_S:
             return None
         return self.moment("second", seconds)
+
+    @property
+    def until_silent_s(self) -> float:
+        """How long `silent_second` need not be asked, unless samples come."""
+        due = max(self._heard + _SILENCE_S, self._ticked + 1) - self._clocks.host() if self._live else _SILENCE_S
+        return max(due, 0.0) + _LEEWAY_S
 
     def silent_second(self) -> Moment | None:
         """Once a second while a live source sends nothing: by the host's clock, since the count stands still."""
