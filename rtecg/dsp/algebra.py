@@ -1,10 +1,11 @@
-"""Cholesky factors of small covariance matrices, for use inside kernels, where a call of LAPACK would cost more."""
+"""Factors of small covariance matrices, for which a call of LAPACK would cost far more than the arithmetic."""
 
 import numpy as np
 
 from .kernel import Floats, kernel
 
 _LEAST_PIVOT = 1e-12
+_MOST_SWEEPS, _NEGLIGIBLE = 12, 1e-10
 
 
 @kernel
@@ -64,3 +65,31 @@ def whitener(covariance: Floats, loading: float, floor: float) -> Floats:
     factorise(factor)
     _invert_factor(factor, out)
     return out
+
+
+@kernel
+def eigenvectors(a: Floats) -> Floats:
+    """Of a symmetric matrix, as rows, by Jacobi's rotations. Its diagonal is left with their eigenvalues."""
+    n = len(a)
+    vectors = np.zeros((n, n))
+    for i in range(n):
+        vectors[i, i] = 1
+    for _ in range(_MOST_SWEEPS):
+        turned = False
+        for p in range(n):
+            for q in range(p):
+                if abs(a[p, q]) <= _NEGLIGIBLE * (abs(a[p, p]) + abs(a[q, q])):
+                    continue
+                turned, ratio = True, (a[q, q] - a[p, p]) / (2 * a[p, q])
+                tangent = (1 if ratio >= 0 else -1) / (abs(ratio) + np.sqrt(ratio * ratio + 1))
+                cos = 1 / np.sqrt(tangent * tangent + 1)
+                sin = tangent * cos
+                for k in range(n):
+                    a[k, p], a[k, q] = cos * a[k, p] - sin * a[k, q], sin * a[k, p] + cos * a[k, q]
+                for k in range(n):
+                    a[p, k], a[q, k] = cos * a[p, k] - sin * a[q, k], sin * a[p, k] + cos * a[q, k]
+                    one, other = vectors[p, k], vectors[q, k]
+                    vectors[p, k], vectors[q, k] = cos * one - sin * other, sin * one + cos * other
+        if not turned:
+            break
+    return vectors

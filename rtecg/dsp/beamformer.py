@@ -37,7 +37,9 @@ def steer(covariance: Floats, beats: Floats) -> Floats:
     """
     whitener = algebra.whitener(covariance, _LOADING, _TINY)
     white = beats @ whitener
-    return _upright(whitener @ np.linalg.eigh(white.T @ white)[1], beats)
+    scatter = white.T @ white
+    directions = algebra.eigenvectors(scatter) @ whitener.T
+    return _upright(directions[(-scatter.diagonal()).argsort()], beats)
 
 
 def steer_at(band: Floats, centres: Ints) -> Floats:
@@ -48,7 +50,7 @@ def steer_at(band: Floats, centres: Ints) -> Floats:
 
 @kernel
 def _upright(directions: Floats, beats: Floats) -> Floats:
-    """The last columns first, each with the sign that makes the beats' tallest deflection positive."""
+    """The first rows as columns, each with the sign that makes the beats' tallest deflection positive."""
     leads = len(directions)
     weights = np.zeros((leads, VIEWS))
     for view in range(min(VIEWS, leads)):
@@ -56,8 +58,8 @@ def _upright(directions: Floats, beats: Floats) -> Floats:
         for row in beats:
             seen = 0.0
             for c in range(leads):
-                seen += row[c] * directions[c, leads - 1 - view]
+                seen += row[c] * directions[view, c]
             tallest = seen if abs(seen) > abs(tallest) else tallest
         for c in range(leads):
-            weights[c, view] = directions[c, leads - 1 - view] * (1 if tallest >= 0 else -1)
+            weights[c, view] = directions[view, c] * (1 if tallest >= 0 else -1)
     return weights

@@ -122,6 +122,14 @@ def test_matched_filter_and_its_evidence(leads):
     assert matching.evidence(u, sums, shape, np.array([200]), floor) == pytest.approx([expected])
 
 
+@pytest.mark.parametrize(("size", "rank"), [(1, 1), (7, 7), (16, 2)])
+def test_eigenvectors(size, rank):
+    matrix = noise(size, rank) @ noise(size, rank).T
+    vectors = algebra.eigenvectors(values := matrix.copy())
+    assert np.allclose(np.sort(values.diagonal()), np.linalg.eigvalsh(matrix))
+    assert np.allclose(vectors.T * values.diagonal() @ vectors, matrix)
+
+
 def test_the_beamformer_gives_the_generalised_eigenvectors_upright():
     covariance, beats = np.cov(coloured(500, 5).T), noise(47, 5, seed=2)
     expected = linalg.eigh(beats.T @ beats, covariance + np.diag(0.02 * covariance.diagonal()))[1][:, :-3:-1]

@@ -145,7 +145,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cli, programs, da
     address = f"tcp://127.0.0.1:{port}"
     workers = [programs.start(*dask, "worker", address, *private, "--nthreads", 1, "--no-nanny") for _ in range(2)]
     for number in range(5):
-        save(tmp_path / f"in/{number}.csv", (30, 60 + 10 * number))
+        save(tmp_path / f"in/{number}.csv", (15, 60 + 10 * number))
     wait_until(lambda: scheduler.err.count("Register worker") == 2)
     remote = programs.rtecg("study", tmp_path / "in", "--out", tmp_path / "remote", "--scheduler", address)
     wait_until(lambda: "1 of 5" in remote.err)

@@ -123,7 +123,7 @@ def test_the_daemon_publishes_rhythm_and_cleaned_leads_and_the_same_beats(broker
 
 
 def test_the_default_model_on_new_patients_on_garments_and_without_a_heart(cli, data, tmp_path):
-    records = [data / name for name in ("mitdb/103", "mitdb/106", "mitdb/233", "vfdb/426")]
+    records = [data / name for name in ("mitdb/106", "mitdb/233", "vfdb/426")]
     assert cli("rhythm", "train", *records, "--out", tmp_path / "m")[0] == 0
 
     def shares(record, start_s=0, seconds=60):

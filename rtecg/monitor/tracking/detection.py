@@ -1,6 +1,7 @@
 """Finds the heart's beats in one hop: candidates from its templates and from the network, weighed by its rhythm."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import NamedTuple
@@ -60,8 +61,8 @@ class Outlook:
     beats: list[Detection]
     rejected: list[Rejected]
     network: Evidence
-    blind: bool
-    """The noise could hide this heart's beats."""
+    is_blind: Callable[[], bool]
+    """Whether the noise could hide this heart's beats."""
     cycle: float | None
     """In seconds, if the signal repeats itself as fast as in a tachycardia."""
 
@@ -99,7 +100,7 @@ def detect(scene: Scene, bank: Bank, intervals: list[float], last: float, oldest
             used.update(same_beat)
     pairs = zip(found, posterior.tolist(), strict=True)
     rejected = [Rejected(each.time, chance, each.evidence) for each, chance in pairs if each not in used]
-    return Outlook(beats, rejected, network, scene.visibility(usual, _VISIBLE_S) < _VISIBLE, cycle)
+    return Outlook(beats, rejected, network, lambda: scene.visibility(usual, _VISIBLE_S) < _VISIBLE, cycle)
 
 
 def _matches(

@@ -30,10 +30,14 @@ class TrackingMethod:
         self._separator = Separator()
         self._sources = Sources()
         self._reporter = Reporter()
+        self._had_a_tone = False
 
     def analyse(self, window: Window) -> Finding:
         now, usable, sources = window.end / self._rate, np.flatnonzero(window.usable), self._sources
-        rows = without_tones(self._conditioner.update(window))
+        rows = conditioned = self._conditioner.update(window)
+        if self._had_a_tone or not sources.healthy:  # Under a healthy heart, no tone is larger than all else.
+            rows = without_tones(conditioned)
+        self._had_a_tone = rows is not conditioned
         origin = self._conditioner.end - len(rows)
         first = max(0, min(len(rows) - _SCENE_S * RATE, round((window.oldest - _LEAD_IN_S) * RATE) - origin))
         first = first if sources.heart or sources.rivals else 0

@@ -78,8 +78,8 @@ class Reporter:
         }
         objection = next((words for words, holds in objections.items() if holds), None)
         quality = 0.0 if objection else quality
-        gone = silence > (_BLIND_S if outlook.blind else _GONE_S)
-        unseen = sources.contested or (outlook.blind and silence >= FRESH_S)  # Noise may hide beats; silence cannot.
+        hidden = silence >= FRESH_S and outlook.is_blind()  # Noise may hide beats; silence cannot.
+        gone, unseen = silence > (_BLIND_S if hidden else _GONE_S), sources.contested or hidden
         finding = Finding(
             state="no_heartbeat" if gone else "ok" if quality >= _GOOD_QUALITY else "poor_signal",
             quality=quality,

@@ -25,7 +25,7 @@ _LAST_CHANCE = 0.5  # Enough when a recording ends within its first window: no m
 _HEALTHY = 2.0  # Under these odds, the heart is judged and challenged on every hop,
 _TURNS = 3  # and above them on one of so many. A sure one without rivals is judged half as often.
 _NO_HEART = -2.0  # While no heart is known, only a source under these odds is taken out of the way.
-_PATIENCE = 10  # After so many hops with nothing better than that, only every second hop tries a source.
+_PATIENCE = 10  # After so many hops in which nothing was likely a heart, only every second one tries a source.
 _MOST_RIVALS = 2
 _LIKENESS = 1.0  # of a train's peaks to each other, from which it may challenge a healthy heart
 _CLEARLY, _CERTAIN = 2.0, 6.0  # One source is more plausible if it leads by the first, counting up to the second.
@@ -106,7 +106,7 @@ class Sources:
     def challenge(self, scene: Scene, proposals: Proposals, now: float, last_chance: bool) -> bool:
         """Tries the best train that no known source explains. Returns whether it has joined or replaced the heart."""
         self.challenger = source = self._best_unexplained(scene, proposals)
-        self._hopeless = 0 if self.heart or (source and source.odds > _NO_HEART) else self._hopeless + 1
+        self._hopeless = 0 if self.heart or (source and source.odds > 0) else self._hopeless + 1
         if not source or self._is_a_rival(source.events):
             self._near_misses = 0.0
             return False
