@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
 
 from .address import Address
 from .base import Block, Options, Samples, SourceError, StreamInfo, numbered_channels, pick_channels
 from .recording import Recording
+from .recursive import band_pass, high_pass
 
 # P, Q, R, S and T: seconds from the R wave, width in seconds, and height in mV along two heart axes.
 _WAVES = (
@@ -56,24 +56,21 @@ class Simulator:
         axes = rng.normal(0, 0.45, (2, self.leads)) + np.array([[0.3], [0.0]])
         mains = rng.normal(0, 0.6 if seat else 0.05, (2, self.leads))
         motion = rng.normal(0, 1, (3, self.leads))
-        slow = signal.butter(2, (0.2, 6.0), "bandpass", fs=self.rate, output="sos")
-        slow_state = np.zeros((len(slow), 2, 3))
-        coupling = signal.butter(1, 1.5 if seat else 0.05, "highpass", fs=self.rate, output="sos")
-        coupling_state = np.zeros((1, 2, self.leads))
+        slow = band_pass(0.2, 6.0, self.rate, len(motion))
+        coupling = high_pass(1.5 if seat else 0.05, self.rate, self.leads)
         effort, lost_lead, lost_until = 0.2, 0, 0
         for second in itertools.count():
             t = np.arange(round(second * self.rate), round((second + 1) * self.rate)) / self.rate
             before, effort = effort, (1.0 if second % 40 >= 25 else 0.2) * rng.uniform(0.6, 1.4)
             level = np.linspace(before, effort, len(t))[:, None]
-            sway, slow_state = signal.sosfilt(slow, rng.normal(size=(len(t), 3)), axis=0, zi=slow_state)
+            sway = slow(rng.normal(size=(len(t), len(motion))))
             noise = level * sway @ motion * np.sqrt(self.rate / 125)
             noise += (0.015 + 0.04 * level) * rng.normal(size=noise.shape)
             noise += np.column_stack([np.sin(100 * np.pi * t), np.cos(100 * np.pi * t)]) @ mains
             if seat and second % 7 == 3:  # a knock on the seat
                 since = t - second
                 noise += np.outer(np.exp(-since / 0.1) * np.sin(14 * np.pi * since), motion[0])
-            leads = self._heart(t) @ axes + self.noise * noise
-            leads, coupling_state = signal.sosfilt(coupling, leads, axis=0, zi=coupling_state)
+            leads = coupling(self._heart(t) @ axes + self.noise * noise)
             if second % 60 == 45 and self.leads > 2 and self.noise:
                 lost_lead, lost_until = int(rng.integers(self.leads)), second + 8
             if second < lost_until:
@@ -81,12 +78,12 @@ class Simulator:
             yield np.clip(leads, -_RAIL_MV, _RAIL_MV)
 
     def _heart(self, t: Samples) -> Samples:
-        since = t[:, None] - self.beat_times(t[0] - 0.6, t[-1] + 0.4)
+        since = t - self.beat_times(t[0] - 0.6, t[-1] + 0.4)[:, None]
         squeeze = min(1.0, (60 / self.bpm) ** 0.5) if self.bpm else 1.0
         dipole = np.zeros((len(t), 2))
         for centre, width, *heights in _WAVES:
             scale = squeeze if abs(centre) > 0.1 else 1.0  # P and T close in as the rate rises
-            wave = np.exp(-0.5 * ((since - centre * scale) / (width * scale)) ** 2).sum(axis=1)
+            wave = np.exp(-0.5 * ((since - centre * scale) / (width * scale)) ** 2).sum(axis=0)
             dipole += np.outer(wave, heights)
         return dipole
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import signal
 
 from ..base import Block, Gap, Samples
 from ..recording import Recording
@@ -19,6 +18,8 @@ def resampled(recording: Recording, rate: float) -> Recording:
     old = recording.info.rate
     if old == rate:
         return recording
+    from scipy import signal  # It takes a second to import.
+
     sos = signal.butter(4, 0.4 * min(rate, old), fs=old, output="sos")
 
     def blocks() -> Iterator[Block | Gap]:
