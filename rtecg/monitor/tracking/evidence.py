@@ -5,7 +5,6 @@ Positions are rows of the scene. The network sees the leads as recorded, rivals 
 
 import math
 from collections.abc import Sequence
-from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +27,6 @@ _RECENT_ROWS = 4 * RATE
 _PHASE_ALLOWANCE = 3.0
 _MANY_LEADS = 0.6  # Log odds for each factor of e in leads: among more directions, one looks like a heart by chance.
 _ENOUGH_ROWS, _BRIEF = 3 * RATE, 4.0  # A source seen for less than this loses up to so many log odds.
-_DISORDER = 2.0  # log odds for a train whose intervals usually change by the second of these logarithms
-_IRREGULAR = (0.08, 0.16)
-_FEWEST_INTERVALS, _WIDEST_RANGE = 7, 2.8  # that show it; and the longest over the shortest, beyond which it is noise
 
 
 class Answers(NamedTuple):
@@ -61,16 +57,7 @@ def heart_odds(scene: Scene, events: Ints, beside_a_heart: bool = False) -> floa
     beating, qrs = (answers_at(each, rows).sum() / len(rows) for each in (answers.beating, answers.qrs))
     brief = _BRIEF * max(1 - (events[-1] - events[0]) / _ENOUGH_ROWS, 0)
     odds = min(beating, qrs if beside_a_heart else qrs + _PHASE_ALLOWANCE)
-    return float(odds + _disorder(events) - brief - _MANY_LEADS * math.log(len(scene.usable)))
-
-
-def _disorder(events: Ints) -> float:
-    """Log odds from the rhythm. Machines and footfalls keep a beat or a pattern, and atrial fibrillation keeps none."""
-    steps = np.log(events[1:] - events[:-1] + 1e-9)
-    if len(steps) < _FEWEST_INTERVALS or np.ptp(steps) > math.log(_WIDEST_RANGE):
-        return 0.0
-    change = min(median(np.abs(steps[lag:] - steps[:-lag]).tolist()) for lag in (1, 2))
-    return float(np.interp(change, _IRREGULAR, (0, _DISORDER)))
+    return float(odds - brief - _MANY_LEADS * math.log(len(scene.usable)))
 
 
 class Evidence:

@@ -14,7 +14,7 @@ from rtecg.dsp.sequence import SAME_BEAT_S
 from .detection import Detection, Outlook, detect
 from .evidence import heart_odds
 from .scene import Scene
-from .seeding import FEWEST, Source, updated
+from .seeding import FEWEST, Source, disorder, updated
 from .templates import Bank, Template
 
 _KEPT_BEATS, _KEPT_INTERVALS = 48, 24  # The beats fill a window at 240 bpm.
@@ -34,7 +34,7 @@ class Heart:
         self.bank = Bank()
         self.odds = 0.0
         """The running log odds that it is a heart."""
-        self.best_odds = 0.0
+        self.best_odds = self._repeats = 0.0
         self.strong_at = -np.inf
         """The time of its last strong beat."""
         self.beats: Floats = np.empty(0)
@@ -65,7 +65,7 @@ class Heart:
                 source.template.use += old.use
                 self.bank.templates.remove(old)
         self.bank.insert(source.template)
-        self.best_odds = max(self.best_odds, source.odds)
+        self.best_odds, self._repeats = max(self.best_odds, source.odds), source.repeats
         times = source.events / RATE
         if times[-1] - self._last > _LONGEST_INTERVAL_S:
             self._intervals.extend(np.minimum(np.diff(times), _LONGEST_INTERVAL_S))
@@ -98,7 +98,7 @@ class Heart:
         """Ask the network again whether this is a heart. A pause says nothing about that."""
         events = scene.inside(np.rint(self.beats * RATE).astype(np.int64) - scene.origin)
         if len(events) >= FEWEST:
-            self.odds = updated(self.odds, heart_odds(scene, events))
+            self.odds = updated(self.odds, heart_odds(scene, events) + disorder(events, self._repeats))
             self.best_odds = max(self.best_odds, self.odds)
 
     def contact(self, scene: Scene, outlook: Outlook) -> Floats | None:

@@ -23,6 +23,9 @@ _REPEAT_ODDS = (-1.7, 1.8)  # Each factor of e beyond that adds 1 to the log odd
 _SEEN, _SEEN_SHARE = 0.0, 0.8  # The network's peaks above these log odds go first if they are nearly as many,
 _UNSEEN = -2.0  # or if it gives the train's own events less than this.
 _ODDS_MEMORY = 0.6
+_DISORDER = 2.0  # log odds at the most. They set in over these two ranges:
+_IRREGULAR, _CLEAR_REPEATS = (0.08, 0.16), (12, 24)  # an interval's usual change as a logarithm, and `repeats`
+_FEWEST_INTERVALS, _WIDEST_RANGE = 7, 2.8  # that show it; and the longest over the shortest, beyond which it is noise
 
 
 @dataclass(frozen=True)
@@ -59,8 +62,20 @@ def source_of(scene: Scene, events: Ints, shaped: Ints) -> Source:
     """Its template is the mean of `shaped`, which are those of the events that look alike."""
     cut, repeats = _cross_validated(scene, shaped)
     bonus = np.clip(np.log(max(repeats, 1) / _NOISE_REPEATS), *_REPEAT_ODDS)
-    odds = heart_odds(scene, events) + float(bonus)
+    odds = heart_odds(scene, events) + float(bonus) + disorder(events, repeats)
     return Source(Template(cut, len(shaped), len(shaped)), scene.origin + events, repeats, odds)
+
+
+def disorder(events: Ints, repeats: float) -> float:
+    """Log odds from the rhythm. Machines and footfalls keep a beat or a pattern, and atrial fibrillation keeps none.
+
+    Nor does noise, so it counts only for a source that clearly repeats.
+    """
+    steps = np.log(np.maximum(events[1:] - events[:-1], 1))
+    if len(steps) < _FEWEST_INTERVALS or np.ptp(steps) > np.log(_WIDEST_RANGE):
+        return 0.0
+    change = min(median(np.abs(steps[lag:] - steps[:-lag]).tolist()) for lag in (1, 2))
+    return float(_DISORDER * np.interp(change, _IRREGULAR, (0, 1)) * np.interp(repeats, _CLEAR_REPEATS, (0, 1)))
 
 
 def updated(odds: float, news: float) -> float:
