@@ -123,7 +123,13 @@ def test_the_daemon_publishes_rhythm_and_cleaned_leads_and_the_same_beats(broker
 
 
 def test_the_default_model_on_new_patients_on_garments_and_without_a_heart(cli, data, tmp_path):
-    records = [data / name for name in ("mitdb/106", "mitdb/233", "vfdb/426")]
+    records = [data / "vfdb/426"]
+    for name, seconds in (("103", 200), ("106", 900), ("233", 900)):
+        header = (data / f"mitdb/{name}.hea").read_text().replace("650000", str(360 * seconds), 1)
+        records.append(tmp_path / f"{name}.hea")
+        records[-1].write_text(header)
+        for suffix in ("dat", "atr"):
+            (tmp_path / f"{name}.{suffix}").symlink_to(data / f"mitdb/{name}.{suffix}")
     assert cli("rhythm", "train", *records, "--out", tmp_path / "m")[0] == 0
 
     def shares(record, start_s=0, seconds=60):

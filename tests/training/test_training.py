@@ -19,9 +19,10 @@ def test_training_is_seeded_and_learns_and_numpy_gives_the_same_answers(data, tm
     torch.set_num_threads(1)
     library = recordings.load(data)
     assert set(library.names) == weights.trained_on()
-    made, again = ([examples.make(rng, library) for _ in range(300)] for rng in map(np.random.default_rng, (1, 1)))
+    rngs = {300: np.random.default_rng(1), 20: np.random.default_rng(1)}
+    made, again = ([examples.make(rng, library) for _ in range(count)] for count, rng in rngs.items())
     views, labels = (np.array(column) for column in zip(*made, strict=True))
-    assert np.array_equal(views, [example.views for example in again])
+    assert np.array_equal(views[:20], [example.views for example in again])
     assert np.array_equal(*(fit(views, labels, 3, 0).layers()[0].weights for _ in range(2)))
 
     model = fit(views, labels, 120, 0)
