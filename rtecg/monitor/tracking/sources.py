@@ -25,7 +25,7 @@ _LAST_CHANCE = 0.5  # Enough when a recording ends within its first window: no m
 _HEALTHY = 2.0  # Under these odds, the heart is judged and challenged on every hop,
 _TURNS = 3  # and above them on one of so many. A sure one without rivals is judged half as often.
 _NO_HEART = -2.0  # While no heart is known, only a source under these odds is taken out of the way.
-_PATIENCE = 10  # After so many hops in which nothing was likely a heart, only every second one tries a source.
+_PATIENCE = 10  # After so many hops without a heart, only every second one tries a source, unless that is promising.
 _MOST_RIVALS = 2
 _LIKENESS = 1.0  # of a train's peaks to each other, from which it may challenge a healthy heart
 _CLEARLY, _CERTAIN = 2.0, 6.0  # One source is more plausible if it leads by the first, counting up to the second.
@@ -47,7 +47,7 @@ class Sources:
         self._watch = WaveWatch()
         self._racing = False
         self._near_misses = 0.0
-        self._hop = self._hopeless = 0
+        self._hop = self._without_a_heart = 0
 
     def without_rivals(self, scene: Scene, rows: Floats, origin: int) -> Floats:
         """Follows the rivals, judges each in its turn, and returns `rows` with all of them subtracted."""
@@ -106,7 +106,7 @@ class Sources:
     def challenge(self, scene: Scene, proposals: Proposals, now: float, last_chance: bool) -> bool:
         """Tries the best train that no known source explains. Returns whether it has joined or replaced the heart."""
         self.challenger = source = self._best_unexplained(scene, proposals)
-        self._hopeless = 0 if self.heart or (source and source.odds > 0) else self._hopeless + 1
+        self._without_a_heart = 0 if self.heart else self._without_a_heart + 1
         if not source or self._is_a_rival(source.events):
             self._near_misses = 0.0
             return False
@@ -129,7 +129,8 @@ class Sources:
 
     def _best_unexplained(self, scene: Scene, proposals: Proposals) -> Source | None:
         at_ease = self.healthy and self.heart is not None and not self.heart.surprised
-        if self._hop % (_TURNS if at_ease else 2 if self._hopeless >= _PATIENCE else 1):
+        hopeless = self._without_a_heart >= _PATIENCE and not (self.challenger and self.challenger.odds > 0)
+        if self._hop % (_TURNS if at_ease else 2 if hopeless else 1):
             return None
         groups = sorted((alike(scene, train - scene.origin) for train in proposals.trains()), key=lambda pair: -pair[0])
         if not self.healthy and (last := self.challenger) and last.odds < _NEARLY:
