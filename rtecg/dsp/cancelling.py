@@ -26,6 +26,7 @@ _LOUDER = 200.0  # than it is
 _KEPT = 1e-3  # Of the heart's power. What is fainter than this in any direction is left in.
 # The usual power of the noise against the heart's, from where each treatment sets in to where it is whole.
 _CANCELLING, _FILTERING = (0.1, 0.3), (1.5, 3.0)
+_NOISY = (0.4, 0.8)  # The same, at its worst of late. Under it, the rest may be atrial waves or beats that vary.
 _LEVEL_ROWS = 2 * RATE  # to either side
 _TINY = 1e-12
 
@@ -67,7 +68,8 @@ class _Heart:
 
     def level(self, start: int, stop: int) -> float:
         """The noise against the heart. It is a median, so that beats of another shape do not count."""
-        rest = self._rest[max(start, self._known.start) : min(stop, self._known.stop)]
+        inwards = max(self._known.start - start, 0) or min(self._known.stop - stop, 0)
+        rest = self._rest[max(start + inwards, self._known.start) : min(stop + inwards, self._known.stop)]
         return float(np.median(np.mean(rest**2, axis=1)) / self._power)
 
     def cancelled(self, first: int) -> Floats:
@@ -75,9 +77,11 @@ class _Heart:
         known, index, leads = self._known, np.arange(len(self._rows)), self._rows.shape[1]
         bands, noises, found = _bands(self._rows), _bands(self._rest), np.zeros(self._rows.shape)
         kept = self._power * (_LOUDER * leads * self._directions(bands[-2] + bands[-1]) + _KEPT * np.eye(leads))
+        starts = range(known.start, known.stop, _LEVEL_ROWS)
+        needed = np.interp(max(self.level(start, start + 2 * _LEVEL_ROWS) for start in starts), _NOISY, (0, 1))
         for knot in range(first - _KNOT_ROWS, known.stop + 2 * _KNOT_ROWS, _KNOT_ROWS):
             at = min(max(knot, known.start), known.stop - 1)
-            share = np.interp(self.level(at - _LEVEL_ROWS, at + _LEVEL_ROWS), _CANCELLING, (0, 1))
+            share = needed * np.interp(self.level(at - _LEVEL_ROWS, at + _LEVEL_ROWS), _CANCELLING, (0, 1))
             own = slice(max(knot - _KNOT_ROWS, 0), max(knot + _KNOT_ROWS, 0))
             fade = share * (1 - np.abs(index[own, None] - knot) / _KNOT_ROWS)
             for band, noise, span in zip(bands, noises, _SPANS_S, strict=True) if share else ():

@@ -1,5 +1,6 @@
 """`evaluate clean`: the measure of Milanesi et al. and the waveform's error, against clean leads."""
 
+import re
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,7 +22,9 @@ _CLINICAL = ("svdb", "qtdb", "ludb")
 
 def twin_of(header: Path) -> Path | None:
     """`clean-NAME` beside it, or for the noise stress test the record of `mitdb` that it was made from."""
-    twins = header.with_name(f"clean-{header.name}"), header.resolve().parents[1] / "mitdb" / f"{header.stem[:3]}.hea"
+    twins = [header.with_name(f"clean-{header.name}")]
+    if re.fullmatch(r"\d{3}e.+", header.stem):
+        twins.append(header.resolve().parents[1] / "mitdb" / f"{header.stem[:3]}.hea")
     return next((twin for twin in twins if twin.is_file() and twin != header.resolve()), None)
 
 
