@@ -6,6 +6,7 @@ import wfdb
 from scipy import signal
 
 from rtecg.evaluation import hearts
+from rtecg.monitor.tracking.rivals import never_collides
 from support.signals import NORMAL, T_WAVE, VENTRICULAR, Run, ecg, rhythm
 
 BEATS = rhythm((30, 72))
@@ -132,6 +133,13 @@ def test_two_hearts_of_one_size_give_poor_signal():
 @pytest.mark.parametrize(("size", "bpm"), [(0.25, 72), (4, 113)])
 def test_of_two_hearts_the_much_larger_one_is_followed(size, bpm):
     assert two_hearts(size).bpm(20) == pytest.approx([bpm] * 21, rel=0.05)
+
+
+def test_one_hearts_shapes_never_collide_and_two_hearts_do():
+    ventricular = np.arange(1, 10, 1.3)
+    both = np.rint(200 * np.sort([*(ventricular - 0.12), *(ventricular - 0.6)])).astype(int)
+    assert never_collides(both, ventricular)
+    assert not never_collides(both, rhythm((10, 72))) and not never_collides(both[:3], ventricular)
 
 
 def runs(data, pattern):

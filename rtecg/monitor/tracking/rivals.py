@@ -21,6 +21,8 @@ _LOCKED_S = 0.025  # Events that keep their distance from another train's to wit
 _LOCKED_SHARE = 0.65  # if so many of them do.
 _LONGEST_LAG_S = 0.6  # from a beat to its T wave, or to a coupled beat
 _SAME_S, _SAME_SHARE = 0.1, 0.8  # So are events of which so many lie this near to its own.
+_COLLIDING_S = (0.16, 0.35)  # too far apart for one beat, and too near for two of one heart
+_COLLISIONS = 3.0  # that chance would bring, from which it means something that there are none
 
 
 class Rival:
@@ -81,6 +83,19 @@ def period_of(events: Ints) -> float:
     """In rows, of a steady train in which some events may be missing."""
     intervals = np.diff(events)
     return float(intervals.sum() / np.rint(intervals / intervals.min()).sum())
+
+
+def never_collides(events: Ints, beats: Floats) -> bool:
+    """Whether each event is one of those beats or well apart from them, although by chance it would often be neither.
+
+    That is how the shapes of one heart lie, since it is refractory after each beat.
+    """
+    times, (near, far) = events / RATE, _COLLIDING_S
+    start, stop = max(times[0], beats.min(initial=np.inf)), min(times[-1], beats.max(initial=-np.inf))
+    own, others = (np.count_nonzero((each >= start) & (each <= stop)) for each in (times, beats))
+    by_chance = own * others * 2 * (far - near) / (stop - start) if stop > start else 0
+    distances = np.abs(times[:, None] - beats)
+    return bool(by_chance >= _COLLISIONS and not ((distances > near) & (distances < far)).any())
 
 
 def is_part_of(events: Ints, beats: Floats) -> bool:

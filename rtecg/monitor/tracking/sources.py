@@ -10,7 +10,7 @@ from rtecg.dsp.kernel import Floats, Ints
 from .deinterleaving import deinterleaved
 from .detection import Outlook
 from .heart import Heart
-from .rivals import REPEATS, Rival, is_part_of
+from .rivals import REPEATS, Rival, is_part_of, never_collides
 from .scene import Scene
 from .seeding import FEWEST, Source, alike, seed
 from .separation import Proposals
@@ -27,6 +27,7 @@ _TURNS = 3  # and above them on one of so many. A sure one without rivals is jud
 _NO_HEART = -2.0  # While no heart is known, only a source under these odds is taken out of the way.
 _PATIENCE = 10  # After so many hops without a heart, only every second one tries a source, unless that is promising.
 _MOST_RIVALS = 2
+_ANOTHER_HEART = 6  # events
 _LIKENESS = 1.0  # of a train's peaks to each other, from which it may challenge a healthy heart
 _CLEARLY, _CERTAIN = 2.0, 6.0  # One source is more plausible if it leads by the first, counting up to the second.
 _LARGER = 2.0  # Of two plausible ones, one that is so many times as high is the heart.
@@ -121,7 +122,8 @@ class Sources:
                 self._adopt(source, scene, afresh=not own and not (self.heart and self.heart.odds > _HEALTHY))
                 return True
         in_the_way = not own and source.repeats > REPEATS and (self.healthy or source.odds < _NO_HEART)
-        if in_the_way and len(self.rivals) < _MOST_RIVALS:
+        too_few = source.odds > _ACCEPT and len(source.events) < _ANOTHER_HEART  # They may be ectopic beats.
+        if in_the_way and not too_few and len(self.rivals) < _MOST_RIVALS:
             self.rivals.append(Rival(source))
             if self.heart:
                 self.heart.disown(source.events / RATE)
@@ -153,7 +155,10 @@ class Sources:
 
     def _stays(self, rival: Rival) -> bool:
         """One that may be the heart is let go while none is known, so that it is proposed again."""
-        return not self._is_the_hearts(rival.events) if self.healthy else rival.odds < (_ACCEPT if rival.steady else 0)
+        if not (self.heart and self.healthy):
+            return rival.odds < (_ACCEPT if rival.steady else 0)
+        another_shape = rival.odds > _HEALTHY and not rival.steady and never_collides(rival.events, self.heart.beats)
+        return not another_shape and not self._is_the_hearts(rival.events)
 
     def _adopt(self, source: Source, scene: Scene, afresh: bool) -> None:
         if afresh or not self.heart:
