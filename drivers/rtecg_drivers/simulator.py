@@ -116,7 +116,9 @@ def open_simulation(url: str, options: Options) -> Recording:
 
     def blocks() -> Iterator[Block]:
         parts = itertools.islice(simulator.seconds(), seconds)
-        while batch := list(itertools.islice(parts, _BLOCK_S)):
+        size = 1 + simulator.seed % _BLOCK_S  # so that many devices do not all make theirs in the same second
+        while batch := list(itertools.islice(parts, size)):
             yield Block(np.concatenate(batch).take(picked, axis=1))
+            size = _BLOCK_S
 
     return Recording("simulation", info, blocks)

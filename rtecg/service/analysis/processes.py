@@ -20,7 +20,7 @@ from ..settings import DeviceSettings
 from .turns import Turns
 
 _DEVICES_A_PROCESS = 30  # With fewer, a process is not worth its 200 MB.
-_AT_ONCE = 3  # One worker is answered while others make their payloads.
+_AT_ONCE = 2  # One worker is answered while the other makes its payloads.
 Methods = set[tuple[str | None, str | None]]
 
 
