@@ -82,6 +82,10 @@ class Sources:
             self.heart.judge(scene)
         self.healthy = bool(self.heart.odds > _HEALTHY and self.heart.strong_at > oldest)
         self._racing = self.heart.odds > 0 and outlook.cycle is not None
+        for rival in list(self.rivals):
+            if rival.odds > _ACCEPT and not rival.steady and never_collides(rival.events, self.heart.beats):
+                self.rivals.remove(rival)  # It is another shape of this heart.
+                self.heart.adopt(rival.source, scene)
         standings = [_standing(rival, self.heart, scene) for rival in self.rivals]
         self.contested = 0 in standings
         if 1 in standings:
@@ -155,10 +159,7 @@ class Sources:
 
     def _stays(self, rival: Rival) -> bool:
         """One that may be the heart is let go while none is known, so that it is proposed again."""
-        if not (self.heart and self.healthy):
-            return rival.odds < (_ACCEPT if rival.steady else 0)
-        another_shape = rival.odds > _HEALTHY and not rival.steady and never_collides(rival.events, self.heart.beats)
-        return not another_shape and not self._is_the_hearts(rival.events)
+        return not self._is_the_hearts(rival.events) if self.healthy else rival.odds < (_ACCEPT if rival.steady else 0)
 
     def _adopt(self, source: Source, scene: Scene, afresh: bool) -> None:
         if afresh or not self.heart:
