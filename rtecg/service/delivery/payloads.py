@@ -34,7 +34,7 @@ class HeartRatePayload(Payload):
     bpm: float | None = Field(description="Null unless state is ok.")
     quality: float = Field(ge=0, le=1)
     state: State
-    wave: bool = Field(default=False, description="bpm is the frequency of a ventricular wave, which gives no beats.")
+    wave: bool = Field(default=False, description="bpm is the frequency of a ventricular wave, in place of beats.")
 
 
 class BeatPayload(Payload):
