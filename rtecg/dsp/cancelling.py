@@ -27,6 +27,7 @@ _KEPT = 1e-3  # Of the heart's power. What is fainter than this in any direction
 # The usual power of the noise against the heart's, from where each treatment sets in to where it is whole.
 _CANCELLING, _FILTERING = (0.1, 0.3), (1.5, 3.0)
 _NOISY = (0.4, 0.8)  # The same, at its worst of late. Under it, the rest may be atrial waves or beats that vary.
+_BURSTS, _BURST_QUANTILE = (3.0, 6.0), 0.9  # Or, the same in its loudest tenth.
 _LEVEL_ROWS = 2 * RATE  # to either side
 _TINY = 1e-12
 
@@ -79,6 +80,8 @@ class _Heart:
         kept = self._power * (_LOUDER * leads * self._directions(bands[-2] + bands[-1]) + _KEPT * np.eye(leads))
         starts = range(known.start, known.stop, _LEVEL_ROWS)
         needed = np.interp(max(self.level(start, start + 2 * _LEVEL_ROWS) for start in starts), _NOISY, (0, 1))
+        bursts = np.quantile(np.mean(self._rest[known] ** 2, axis=1), _BURST_QUANTILE) / self._power
+        needed = max(needed, np.interp(bursts, _BURSTS, (0, 1)))
         for knot in range(first - _KNOT_ROWS, known.stop + 2 * _KNOT_ROWS, _KNOT_ROWS):
             at = min(max(knot, known.start), known.stop - 1)
             share = needed * np.interp(self.level(at - _LEVEL_ROWS, at + _LEVEL_ROWS), _CANCELLING, (0, 1))
