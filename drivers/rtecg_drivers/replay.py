@@ -78,8 +78,7 @@ class Replay(Source):
                     start, count = start + size, count + size
             if not self._loop:
                 return
-            between = seam(
-                self._recording.info.rate
-            )  # The end and the start do not join: no RR interval may span them.
+            # The end and the start do not join: no RR interval may span them.
+            between = seam(self._recording.info.rate)
             count += len(between)
             yield between

@@ -20,7 +20,7 @@ from rtecg import __version__
 from . import logs
 
 _LOG = logging.getLogger(__name__)
-_GC_THRESHOLD = 50_000  # new objects between collections. At the default of 700 they take a tenth of each start.
+_GC_THRESHOLD = 50_000  # new objects between collections. Imports make many, and hardly any garbage.
 _COMMANDS = (
     "demo",
     "run",

@@ -12,8 +12,9 @@ from rtecg.monitor.monitor import Monitor
 from rtecg.offline.streaming import cleaned
 from rtecg_drivers import Block
 
-from .mixtures import RATE, SECONDS, Mixture, in_band, mix, resampled
+from .mixtures import RATE, SECONDS, Mixture, in_band, mix
 from .records import read_record
+from .reshaping import resampled
 
 # Seconds from the R wave. Levels are taken against the PR segment.
 _PR, _QRS, _ST, _T = (-0.09, -0.07), (-0.06, 0.06), (0.08, 0.12), (0.2, 0.34)
@@ -37,7 +38,7 @@ def signal_to_error(leads: Floats, truth: Floats, rate: float = RATE) -> float:
 @cache
 def _noises(folder: Path) -> dict[str, Floats]:
     """The second half of each. The first served for tuning."""
-    whole = {name: resampled(read_record(folder / f"{name}.hea")) for name in ("em", "ma", "bw")}
+    whole = {name: resampled(read_record(folder / f"{name}.hea"), RATE) for name in ("em", "ma", "bw")}
     return {name: noise[len(noise) // 2 :] for name, noise in whole.items()}
 
 

@@ -1,6 +1,5 @@
 """Semi-synthetic garments with a known truth: a patient's leads, and recorded noise through a model of electrodes."""
 
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +7,13 @@ from numpy.random import Generator
 from scipy import signal
 
 from rtecg.dsp.kernel import Floats
-from rtecg.dsp.leads import bridge
 
 from .records import Record, Reference
+from .reshaping import looped, resampled
 
 RATE, SECONDS, LEADS = 500, 60, 7
 _TIMES = np.arange(SECONDS * RATE) / RATE
 _TWELVE = [0, 1, 6, 7, 8, 10, 11]  # I, II, V1 to V3, V5 and V6, of which none is a sum of others
-_BEFORE_QRS_S = 0.09
 _SHARED_MOTIONS = 3  # of the trunk, which all electrodes feel
 # Levels are against the RMS of the heart on a typical lead.
 _MOTION, _OWN_MOTION, _LOOSE, _MUSCLE, _WANDER, _MAINS, _HISS = 2.0, 0.35, 4.0, 0.25, 1.5, 0.5, 0.03
@@ -31,12 +29,6 @@ class Mixture(NamedTuple):
 def in_band(samples: Floats, rate: float = RATE) -> Floats:
     """From 0.5 to 40 Hz."""
     return np.asarray(signal.sosfiltfilt(signal.butter(2, (0.5, 40), "bandpass", fs=rate, output="sos"), samples, 0))
-
-
-def resampled(record: Record) -> Floats:
-    ratio = Fraction(RATE / record.rate).limit_denominator(200)
-    leads = signal.resample_poly(bridge(record.samples), ratio.numerator, ratio.denominator, padtype="line")
-    return np.asarray(leads - np.median(leads, axis=0))
 
 
 def mix(patient: Record, noises: dict[str, Floats], rng: Generator) -> Mixture:
@@ -66,12 +58,9 @@ def _minute(patient: Record) -> tuple[Floats, Reference]:
     """The first minute. Of a shorter record, the labelled part over and over."""
     if patient.reference is None:
         raise ValueError("it has no beat labels in an .atr file")
-    leads, times, labels = resampled(patient), patient.reference.times, patient.reference.labels
+    leads, times, labels = resampled(patient, RATE), patient.reference.times, patient.reference.labels
     if len(leads) < len(_TIMES):
-        start, stop = np.maximum(np.rint((times[[0, -1]] - _BEFORE_QRS_S) * RATE).astype(int), 0)
-        cycle = leads[start:stop] - np.linspace(leads[start], leads[stop], stop - start)
-        turns = -(-len(_TIMES) // len(cycle))
-        times = (times[:-1] - start / RATE + np.arange(turns)[:, None] * len(cycle) / RATE).ravel()
-        leads, labels = np.tile(cycle, (turns, 1)), np.tile(labels[:-1], turns)
+        leads, times = looped(leads, times, RATE, SECONDS)
+        labels = np.resize(labels[:-1], len(times))
     inside = (times > 1) & (times < SECONDS - 1)
     return leads[: len(_TIMES)], Reference(times[inside], labels[inside])

@@ -82,10 +82,6 @@ def _beat_features(views: Floats, centres: Ints, first: int, last: int) -> Float
         return np.zeros(_BEAT_FEATURES)
     beats, usual_interval = _compared(views, centres)
     odd = beats.unlike + 0.25 * beats.apart
-
-    def at(values: Floats, indices: Ints) -> Floats:
-        return values.take(indices, mode="clip")
-
     pair = inside[np.minimum(odd[inside[:-1]], odd[inside[1:]]).argmax()] + np.arange(2)
     around = np.arange(max(inside[0] - 1, 0), min(inside[-1] + 2, len(centres)))
     strange, plain = sorted((around[::2], around[1::2]), key=lambda half: -odd[half].mean())
@@ -93,7 +89,7 @@ def _beat_features(views: Floats, centres: Ints, first: int, last: int) -> Float
     for values in beats:
         own = values[inside]
         features += [own.min(), np.median(own), own.max()]
-        features += [*at(values, pair[0] + np.arange(-1, 3))]
+        features += [*values.take(pair[0] + np.arange(-1, 3), mode="clip")]
         features += [values[strange].min() - values[plain].max(), values[strange].mean() - values[plain].mean()]
     features += [odd[pair].min(), beats.wider[pair].min(), np.abs(np.diff(beats.interval[around])).min()]
     return np.array(features)

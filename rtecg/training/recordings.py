@@ -1,15 +1,14 @@
 """The recordings that the network learns from, and those that are set aside to test it."""
 
 from dataclasses import dataclass, field
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 from scipy import signal
 
 from rtecg.dsp.kernel import Bools, Floats
-from rtecg.dsp.leads import bridge
 from rtecg.evaluation.records import Record, read_record, rhythm_spans
+from rtecg.evaluation.reshaping import looped, resampled
 
 RATE = 400
 """Examples are mixed at this rate, so that sharp edges meet the monitor's low-pass as they would in use."""
@@ -26,7 +25,6 @@ _SHORTEST_S = 7.0
 _CYCLE_S = (0.2, 0.6)  # of a ventricular tachycardia
 _REGULAR = 0.45  # the autocorrelation at one cycle from which the peaks of a tachycardia are taken for its beats
 _LOOPED_S = 40
-_BEFORE_QRS_S = 0.09
 
 
 @dataclass(frozen=True)
@@ -88,9 +86,7 @@ def _headers(data: Path, folder: str) -> list[Path]:
 
 
 def _resampled(record: Record) -> Floats:
-    ratio = Fraction(RATE / record.rate).limit_denominator(100)
-    leads = signal.resample_poly(bridge(record.samples), ratio.numerator, ratio.denominator, padtype="line")
-    return np.asarray(leads - np.median(leads, axis=0), dtype=np.float32)
+    return resampled(record, RATE).astype(np.float32)
 
 
 def _stretches(header: Path, record: Record, rhythms: tuple[str, ...]) -> list[Floats]:
@@ -108,13 +104,9 @@ def _heart(record: Record) -> Heart:
 
 def _looped(heart: Heart) -> Heart:
     """The labelled part of a short record, end to end."""
-    start, stop = np.rint((heart.beats[[0, -1]] - _BEFORE_QRS_S) * RATE).astype(int)
-    start = max(start, 0)
-    cycle = heart.leads[start:stop] - np.linspace(heart.leads[start], heart.leads[stop], stop - start)
-    turns = int(np.ceil(_LOOPED_S * RATE / len(cycle)))
-    beats = (heart.beats[:-1] - start / RATE + np.arange(turns)[:, None] * len(cycle) / RATE).ravel()
+    leads, beats = looped(heart.leads, heart.beats, RATE, _LOOPED_S)
     plain = np.zeros(len(beats), bool)
-    return Heart(np.tile(cycle, (turns, 1)), beats, plain, plain)
+    return Heart(leads, beats, plain, plain)
 
 
 def _tachycardia(leads: Floats) -> list[Heart]:

@@ -10,7 +10,7 @@ from .rivals import STEADY_ROWS, is_part_of, period_of
 from .scene import Scene
 from .seeding import FEWEST, Source, source_of
 
-_UNEVEN = 1.5  # The longest interval over the shortest. Two sources are never more even than this.
+UNEVEN = 1.5  # The longest interval over the shortest. Two sources are never more even than this.
 _FEWEST_STEADY = 4  # Three would lie so by chance.
 _FEWEST_TURNS = 4  # from one shape to the other. With fewer, one source has changed its shape.
 
@@ -22,7 +22,7 @@ def deinterleaved(scene: Scene, events: Ints) -> tuple[Source, Source] | None:
     """
     events = scene.inside(events)
     intervals = (events[1:] - events[:-1]).tolist()
-    if len(events) < FEWEST + _FEWEST_STEADY or max(intervals) < _UNEVEN * min(intervals):
+    if len(events) < FEWEST + _FEWEST_STEADY or max(intervals) < UNEVEN * min(intervals):
         return None
     side = _two_shapes(scene, events)
     if np.count_nonzero(np.diff(side)) < _FEWEST_TURNS:

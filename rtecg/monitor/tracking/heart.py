@@ -11,6 +11,7 @@ from rtecg.dsp.contact import CONTACT_S, contact
 from rtecg.dsp.kernel import Floats
 from rtecg.dsp.sequence import SAME_BEAT_S
 
+from .deinterleaving import UNEVEN
 from .detection import Detection, Outlook, detect
 from .evidence import heart_odds
 from .scene import Scene
@@ -20,7 +21,7 @@ from .templates import Bank, Template
 _KEPT_BEATS, _KEPT_INTERVALS = 48, 24  # The beats fill a window at 240 bpm.
 _RECENT_INTERVALS = 8
 _LONGEST_INTERVAL_S = 3.0
-_SETTLING_S, _UNEVEN = 7.5, 1.5  # The second is the longest interval over the shortest.
+_SETTLING_S = 7.5  # of beats, in which deinterleaving would tell two sources apart
 _SURE_CHANCE = 0.9  # from which a beat is learned from
 _NEW_SHAPE = 2.0  # the network's log odds from which a beat that fits no template starts one
 _ESTABLISHED = 8  # beats of one shape
@@ -81,7 +82,7 @@ class Heart:
     def is_unsettled(self) -> bool:
         """It is new and uneven, as two sources are until they have been told apart."""
         intervals = np.diff(self.beats)
-        return bool(len(intervals) and intervals.sum() < _SETTLING_S and intervals.max() > _UNEVEN * intervals.min())
+        return bool(len(intervals) and intervals.sum() < _SETTLING_S and intervals.max() > UNEVEN * intervals.min())
 
     def preview(self, scene: Scene, oldest: float) -> Outlook:
         """The beats after the last one that was taken. It changes nothing."""
