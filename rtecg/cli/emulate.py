@@ -16,7 +16,7 @@ def configure(parser: ArgumentParser) -> None:
         "--as", dest="protocol", required=True, choices=("csv", "chords", "cyton", "binary", "lsl", "mqtt")
     )
     parser.add_argument("--board", metavar="NAME", help="which Chords board, with its habits; or DAISY for a Cyton")
-    parser.add_argument("--link", type=Path, metavar="PATH", help="a lasting name for the pty")
+    parser.add_argument("--link", type=Path, metavar="PATH", help="the port's name, in place of a temporary one")
     parser.add_argument("--name", default="rtecg", help="the LSL stream's name (default: rtecg)")
     parser.add_argument("--network", action="store_true", help="let other machines find the LSL stream")
     parser.add_argument("--topic", default="ecg/samples", help="for --as mqtt (default: ecg/samples)")

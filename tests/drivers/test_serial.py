@@ -155,6 +155,13 @@ def test_unplugging_in_the_middle_of_a_frame_and_plugging_in_again(broker, progr
     assert "unplugged" in daemon.stop().err
 
 
+def test_the_address_of_a_box_that_has_ended_does_not_lead_to_the_next_terminal(programs):
+    emulator, address = emulate(programs, "sim://garment", "csv")
+    emulator.stop()
+    with sending(lambda n: b"1,2\n" * 10):
+        assert "no such port" in failure(address)
+
+
 def test_brainflow_reads_the_cyton_emulator(programs):
     shim = pytest.importorskip("brainflow.board_shim", reason="BrainFlow is not installed")
     from rtecg_drivers.simulator import Simulator

@@ -1,4 +1,5 @@
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -56,16 +57,19 @@ class Program(subprocess.Popen):
 
 class Programs:
     def __init__(self, folder):
-        self._folder, self._started = folder, []
+        self.folder, self._started = folder, []
 
     def start(self, *command, **environment):
-        self._started.append(Program(command, self._folder / f"program{len(self._started)}", environment))
+        self._started.append(Program(command, self.folder / f"program{len(self._started)}", environment))
         return self._started[-1]
 
     def rtecg(self, *arguments, **environment):
         return self.start(sys.executable, "-m", "rtecg", *arguments, **environment)
 
     def end(self):
+        """All are halted first. A reader that outlived its box could open the pty of a test that runs beside it."""
+        for program in self._started:
+            program.send_signal(signal.SIGSTOP)
         for program in self._started:
             program.kill()
             program.wait()

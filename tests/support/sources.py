@@ -7,7 +7,7 @@ from .programs import wait_until
 
 def emulate(programs, source, protocol, *more, **environment):
     """The emulator's process, and the address that it printed."""
-    emulator = programs.rtecg("emulate", source, "--as", protocol, *more, **environment)
+    emulator = programs.rtecg("emulate", source, "--as", protocol, *more, TMPDIR=str(programs.folder), **environment)
     wait_until(lambda: emulator.out.endswith("\n") or emulator.poll() is not None)
     assert emulator.out, emulator.err
     return emulator, emulator.out.strip()

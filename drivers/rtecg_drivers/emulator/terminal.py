@@ -8,6 +8,7 @@ import tty
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from ..address import speed_option
 from ..base import Block, Options, SourceError
@@ -21,18 +22,22 @@ _LINGER_S = 1.0  # Closing throws away what has not been read.
 
 
 def play_on_pty(box: Box, options: Options, link: Path | None, announce: Callable[[str], None]) -> None:
-    """Until the recording ends. It plays only while a program has the port open, so that none of it is missed."""
+    """Until the recording ends. It plays only while a program has the port open, so that none of it is missed.
+
+    The address names a link that ends with the box. The system gives the pty's own name to the next terminal, and a
+    reader that keeps trying that name would take what is typed there.
+    """
     with ExitStack() as stack:
+        link = link or Path(stack.enter_context(TemporaryDirectory(prefix="rtecg-")), "box")
         master, slave = os.openpty()
         stack.callback(os.close, master)
         tty.setraw(slave)
         name = os.ttyname(slave)
         os.close(slave)
         os.set_blocking(master, False)
-        if link:
-            _link(link, name)
-            stack.callback(link.unlink, missing_ok=True)
-        announce(f"serial://{link.absolute() if link else name}?{box.query}{speed_option(options.speed)}")
+        _link(link, name)
+        stack.callback(link.unlink, missing_ok=True)
+        announce(f"serial://{link.absolute()}?{box.query}{speed_option(options.speed)}")
         _play(master, box, Replay(box.recording, speed=options.speed, loop=options.loop), paced=options.speed > 0)
         time.sleep(_LINGER_S)
 
