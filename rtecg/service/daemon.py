@@ -4,14 +4,13 @@ import asyncio
 import logging
 import signal
 from collections.abc import Awaitable, Callable
-from contextlib import AsyncExitStack, ExitStack
+from contextlib import AsyncExitStack, ExitStack, closing
 
-from rtecg.compiling import load_kernels
-
-from .analysis.processes import Methods, start_processes
 from .delivery.broker import EmbeddedBroker
 from .delivery.connection import Connector
-from .device import Device
+from .device import is_healthy
+from .fleet.fleet import Fleet
+from .fleet.group import load_methods
 from .limits import make_room
 from .settings import Settings
 from .systemd import notify, supervised
@@ -31,54 +30,30 @@ def serve(settings: Settings, *, keep_spool: bool = False, companion: Companion 
 
         page_token(settings)
     make_room(settings)
-    devices = _devices(settings, keep_spool)
     with ExitStack() as stack:
-        for device in devices:
-            stack.callback(device.outbox.spool.close)
+        fleet = stack.enter_context(closing(Fleet(settings, keep_spool)))
         broker = stack.enter_context(EmbeddedBroker(settings.port)) if settings.broker is None else None
         if broker:
             connector.port = broker.port5
             _LOG.info("embedded broker on mqtt://%s", settings.address)
-        methods: Methods = {(device.settings.method, device.settings.selector) for device in devices}
-        for method, selector in methods:
-            load_kernels(method, selector)
-        processes = start_processes(len(devices), methods)
-        for i, process in enumerate(processes):
-            stack.callback(process.close)
-            for device in devices[i :: len(processes)]:
-                device.session.process = process
-        asyncio.run(_run(settings, connector, devices, broker, companion))
-
-
-def _devices(settings: Settings, keep_spool: bool) -> list[Device]:
-    devices, errors = [], []
-    for own in settings.each_device:
-        try:
-            devices.append(Device(settings, own, keep_spool))
-        except (ValueError, OSError) as error:
-            errors.append((own.device, error))
-    if not devices:
-        raise errors[0][1]
-    for name, failure in errors:
-        _LOG.error("%s is not started: %s", name, failure)
-    return devices
+        load_methods(settings.each_device)
+        asyncio.run(_run(settings, connector, fleet, broker, companion))
 
 
 async def _run(
-    settings: Settings,
-    connector: Connector,
-    devices: list[Device],
-    broker: EmbeddedBroker | None,
-    companion: Companion | None,
+    settings: Settings, connector: Connector, fleet: Fleet, broker: EmbeddedBroker | None, companion: Companion | None
 ) -> None:
     loop = asyncio.get_running_loop()
     loop.set_default_executor(Detached())
-    stopping = asyncio.Event()
+    await fleet.open()
+    stopping = False
 
     def stop(reason: str) -> None:
-        if not stopping.is_set():
+        nonlocal stopping
+        if not stopping:
+            stopping = True
             _LOG.info("stopping: %s", reason)
-        stopping.set()
+            fleet.stop()
 
     def ended(task: asyncio.Future[None]) -> None:
         if not task.cancelled():
@@ -90,28 +65,21 @@ async def _run(
     if settings.duration:
         loop.call_later(settings.duration, stop, f"the duration of {settings.duration:g} s is over")
 
-    async def guarded(device: Device) -> None:
-        try:
-            # Spread over a second, so that their hops do not all fall due at once.
-            await device.run(connector, stopping, devices.index(device) / len(devices))
-        except Exception as error:  # One device's failure leaves the others alone.
-            device.failed = True
-            if all(each.failed for each in devices):
-                raise
-            _LOG.error("%s has stopped: %s", device.name, error, exc_info=not isinstance(error, ValueError))
+    async def healthy() -> bool:
+        return all((await fleet.ask(is_healthy)).values())
 
     async with AsyncExitStack() as stack:
         if settings.page:
             from .page.server import serving
 
-            await stack.enter_async_context(serving(settings, devices, broker))
-        beside = [asyncio.create_task(supervised(lambda: all(device.healthy for device in devices)))]
+            await stack.enter_async_context(serving(settings, fleet, broker))
+        beside = [asyncio.create_task(supervised(healthy))]
         beside += [asyncio.ensure_future(companion(connector))] if companion else []
         beside += [asyncio.create_task(broker.run())] if broker else []
         for task in beside:
             task.add_done_callback(ended)
         try:
-            await asyncio.gather(*map(guarded, devices))
+            await fleet.run(connector.port)
             stop("every source has ended")
         finally:
             notify("STOPPING=1")

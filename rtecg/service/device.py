@@ -14,6 +14,7 @@ from rtecg_drivers import Source, open_source
 from rtecg_drivers.replay import Replay
 
 from .analysis.session import Session
+from .analysis.turns import Turns
 from .delivery.connection import Connector
 from .delivery.home_assistant import discovery
 from .delivery.outbox import Outbox
@@ -55,7 +56,7 @@ def source_of(daemon: Settings, settings: DeviceSettings) -> Source:
 
 
 class Device:
-    def __init__(self, settings: Settings, own: DeviceSettings, keep_spool: bool) -> None:
+    def __init__(self, settings: Settings, own: DeviceSettings, keep_spool: bool, turns: Turns) -> None:
         self.name, self.settings = own.device, own
         self._source = source_of(settings, own)
         self._base = f"{settings.prefix}/{own.device}"
@@ -63,7 +64,7 @@ class Device:
         self._stop = threading.Event()
         self.outbox = Outbox(_spool(settings, own, keep_spool))
         self._run, self._must_deliver = uuid.uuid4().hex[:12], not keep_spool
-        self.session = Session(own, self._run, self._source.live, self.outbox, Clocks())
+        self.session = Session(own, self._run, self._source.live, self.outbox, Clocks(), turns)
         self._retained = discovery(self._base, own.device) if settings.home_assistant else {}
         self.board = Board()
         if settings.page:
@@ -108,6 +109,9 @@ class Device:
             await asyncio.wait([publishing], timeout=_DELIVER_S)
             for task in [*failed, *([publishing] if publishing.done() else [])]:
                 task.result()
+        except Exception:
+            self.failed = True
+            raise
         finally:
             self._stop.set()
             self._pulse = None
@@ -147,6 +151,10 @@ class Device:
         self._pulse = None
         if self.session.recorder:
             self.session.recorder.wait(_FLUSH_S if self._stop.is_set() else None)
+
+
+def is_healthy(device: Device) -> bool:
+    return device.healthy
 
 
 def _spool(settings: Settings, own: DeviceSettings, by_default: bool) -> Spool:

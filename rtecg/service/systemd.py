@@ -3,7 +3,7 @@
 import asyncio
 import os
 import socket
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 
@@ -14,12 +14,12 @@ def notify(message: str) -> None:
             link.sendto(message.encode(), "\0" + address[1:] if address[0] == "@" else address)
 
 
-async def supervised(healthy: Callable[[], bool]) -> None:
+async def supervised(healthy: Callable[[], Awaitable[bool]]) -> None:
     """Until cancelled. The watchdog is fed while the workers go round, whether or not data arrive."""
     micros = os.environ.get("WATCHDOG_USEC", "")
     watched = micros.isdecimal() and int(micros) and os.environ.get("WATCHDOG_PID") in (None, str(os.getpid()))
     notify("READY=1")
     while True:
         await asyncio.sleep(int(micros) / 2e6 if watched else 3600)
-        if watched and healthy():
+        if watched and await healthy():
             notify("WATCHDOG=1")

@@ -1,4 +1,5 @@
 from rtecg.service.analysis.session import Session
+from rtecg.service.analysis.turns import Turns
 from rtecg.service.delivery.outbox import Outbox
 from rtecg.service.delivery.spool import Spool
 from rtecg.service.intake.inbox import Opened
@@ -14,7 +15,12 @@ class Bench:
         self.now, self.sent = 100.0, []
         outbox = Outbox(Spool(None, 1000))
         self.session = Session(
-            DeviceSettings(**settings), "run", True, outbox, Clocks(lambda: self.now, lambda: self.now + 1.7e9)
+            DeviceSettings(**settings),
+            "run",
+            True,
+            outbox,
+            Clocks(lambda: self.now, lambda: self.now + 1.7e9),
+            Turns(1),
         )
         self.session.listeners.append(self.sent.extend)
 

@@ -44,8 +44,6 @@ class Messages:
         self._cpu = time.thread_time()
         self.with_waveforms = settings.waveform
         self.restarts = 0
-        self.cpu_elsewhere = 0.0
-        """Seconds that another process has spent on this device."""
         self.problems: dict[str, str] = {}
 
     def open(self, info: StreamInfo) -> None:
@@ -96,7 +94,7 @@ class Messages:
         return HeartRatePayload(**head, bpm=bpm, quality=quality, state=event.state, wave=event.wave)
 
     def _signal(self, moment: Moment, signal: Signal) -> SignalPayload:
-        before, self._cpu = self._cpu, time.thread_time() + self.cpu_elsewhere
+        before, self._cpu = self._cpu, time.thread_time()
         spool = self._outbox.spool
         troubles = {name: text for name, part in self._parts.items() if part is not None and (text := part.problem)}
         return SignalPayload(

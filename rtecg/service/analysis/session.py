@@ -6,7 +6,6 @@ from itertools import groupby
 
 import numpy as np
 
-from rtecg.cores import cores
 from rtecg.monitor.choices import next_look
 from rtecg.monitor.events import Beat, Event
 from rtecg.monitor.monitor import Monitor
@@ -21,23 +20,19 @@ from ..settings import DeviceSettings
 from .extras import Extras, Piece
 from .messages import Messages, Troubled
 from .overload import Overload
-from .processes import Process, RemoteMonitor
 from .turns import Turns
-
-# When dozens of workers want the GIL at once, the event loop starves and heart rates go stale unsent.
-_TURNS = Turns(min(cores(), 4))
 
 
 class Session:
     """Each opening of the source starts a new `Monitor`."""
 
-    def __init__(self, settings: DeviceSettings, run: str, live: bool, outbox: Outbox, clocks: Clocks) -> None:
-        self._settings, self._outbox, self._live = settings, outbox, live
+    def __init__(
+        self, settings: DeviceSettings, run: str, live: bool, outbox: Outbox, clocks: Clocks, turns: Turns
+    ) -> None:
+        self._settings, self._outbox, self._live, self._turns = settings, outbox, live, turns
         self._overload = Overload(settings.device, live)
         self._info: StreamInfo | None = None
-        self._monitor: Monitor | RemoteMonitor | None = None
-        self.process: Process | None = None
-        """Where its Monitors run, if not in this process."""
+        self._monitor: Monitor | None = None
         self._timeline = Timeline(live, clocks)
         self._extras = Extras(settings, run, live, self._send) if settings.clean or settings.rhythm_model else None
         self.recorder = Recorder(settings, paced=live or 0 < settings.speed <= 1) if settings.record else None
@@ -67,7 +62,7 @@ class Session:
         A live source takes it before it collects its samples, so that they are the newest however long that took.
         A file takes it only for the hop itself, since it may wait for a disk.
         """
-        return nullcontext() if live != self._live else self.process.turns if self.process else _TURNS
+        return self._turns if live == self._live else nullcontext()
 
     def take(self, items: Iterable[Item], behind: bool = False) -> None:
         """`behind`: the samples have waited too long. A live source then skips hops to reach the newest window."""
@@ -108,10 +103,7 @@ class Session:
         self._info = info = opened.info
         self._timeline.open(info, opened.began)
         self.messages.open(info)
-        if self.process:
-            self._monitor = RemoteMonitor(self.process, self._settings, info.rate, len(info.channels))
-        else:
-            self._monitor = Monitor(info.rate, len(info.channels), **self._settings.for_monitor)
+        self._monitor = Monitor(info.rate, len(info.channels), **self._settings.for_monitor)
 
     def _analyse(self, arrived: list[Block | Gap], behind: bool) -> None:
         if not self._monitor or not self._info:
@@ -127,8 +119,6 @@ class Session:
                     events = self._monitor.gap(item.count)
                 else:
                     events = self._monitor.feed(item.samples, catch_up=behind)
-            if isinstance(self._monitor, RemoteMonitor):
-                self.messages.cpu_elsewhere, self._monitor.cpu_s = self.messages.cpu_elsewhere + self._monitor.cpu_s, 0
             self._emit(events)
             if self._extras and isinstance(item, Block):
                 beats, now = [event.time_s for event in events if isinstance(event, Beat)], self._timeline.seconds

@@ -1,6 +1,6 @@
 """Prometheus metrics. A value that is unknown or stale is left out, not repeated."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from typing import get_args
 
 from prometheus_client import generate_latest
@@ -11,6 +11,7 @@ from rtecg.monitor.choices import AlarmName, State
 
 from ..delivery.broker import EmbeddedBroker
 from ..device import Device
+from .questions import is_well
 
 _HELP = {
     "up": "1 while the device's worker runs.",
@@ -39,9 +40,13 @@ _HELP = {
 Sample = tuple[str, dict[str, str], float]
 
 
+def values_of(device: Device) -> list[Sample]:
+    return list(_values(device))
+
+
 def _values(device: Device) -> Iterator[Sample]:
     board, outbox = device.board, device.outbox
-    yield "up", {}, device.healthy and not device.failed
+    yield "up", {}, is_well(device)
     yield "broker_connected", {}, outbox.connected
     yield "broker_denied", {}, outbox.denial is not None
     yield "messages_denied_total", {}, outbox.denied
@@ -65,7 +70,8 @@ def _values(device: Device) -> Iterator[Sample]:
 
 
 class Metrics(Collector):
-    def __init__(self, devices: Sequence[Device], broker: EmbeddedBroker | None) -> None:
+    def __init__(self, devices: Mapping[str, list[Sample] | None], broker: EmbeddedBroker | None) -> None:
+        """`devices` has the values of each, or None if its process does not answer."""
         self._devices, self._broker = devices, broker
 
     def collect(self) -> list[Metric]:
@@ -76,9 +82,9 @@ class Metrics(Collector):
             for name, text in _HELP.items()
         }
         samples: list[Sample] = [
-            (name, {"device": device.name} | labels, value)
-            for device in self._devices
-            for name, labels, value in _values(device)
+            (name, {"device": device} | labels, value)
+            for device, values in self._devices.items()
+            for name, labels, value in values or [("up", {}, False)]
         ]
         if self._broker:
             samples.append(("embedded_broker_up", {}, self._broker.healthy))

@@ -4,7 +4,7 @@ import hmac
 import ipaddress
 import logging
 import socket
-from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from importlib.resources import files
 from urllib.parse import quote, unquote, urlsplit
@@ -12,10 +12,12 @@ from urllib.parse import quote, unquote, urlsplit
 from aiohttp import web
 
 from ..delivery.broker import EmbeddedBroker
-from ..device import Device
+from ..fleet.fleet import Fleet
 from ..login import secret
 from ..settings import Settings, parse_page
-from .metrics import Metrics
+from .board import Board
+from .metrics import Metrics, values_of
+from .questions import is_well, state_of, summary_of
 
 _LOG = logging.getLogger(__name__)
 _FILES = {
@@ -83,7 +85,7 @@ class _Guard:
             raise web.HTTPUnauthorized(text="Add ?token=... to the address.\n", headers={"WWW-Authenticate": "Bearer"})
 
 
-def _application(guard: _Guard, devices: Sequence[Device], broker: EmbeddedBroker | None) -> web.Application:
+def _application(guard: _Guard, fleet: Fleet, broker: EmbeddedBroker | None) -> web.Application:
     @web.middleware
     async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
         guard.check(request)
@@ -98,28 +100,27 @@ def _application(guard: _Guard, devices: Sequence[Device], broker: EmbeddedBroke
         return web.Response(text=(files(__package__) / "static" / name).read_text("utf-8"), content_type=kind)
 
     async def state(request: web.Request) -> web.Response:
-        device = next((each for each in devices if each.name == request.query.get("device")), None)
-        if device is None and request.query.get("device"):
+        name = request.query.get("device") or fleet.names[0]
+        if name not in fleet.names:
             raise web.HTTPNotFound(text="There is no such device.\n")
-        device = device or devices[0]
-        head = {"devices": [each.name for each in devices], "device": device.name, "broker": device.outbox.connected}
-        return web.json_response(head | device.board.snapshot())
+        known = (await fleet.ask(state_of, [name]))[name] or {"broker": False} | Board().snapshot()
+        return web.json_response({"devices": fleet.names, "device": name} | known)
 
     async def overview(_: web.Request) -> web.Response:
-        return web.json_response([{"device": each.name, **each.board.summary()} for each in devices])
+        summaries = await fleet.ask(summary_of)
+        return web.json_response([{"device": name} | (each or Board().summary()) for name, each in summaries.items()])
 
     async def health(_: web.Request) -> web.Response:
-        unwell = sum(device.failed or not device.healthy for device in devices)
+        unwell = sum(not well for well in (await fleet.ask(is_well)).values())
         ok = not unwell and (broker is None or broker.healthy)
-        body = {"ok": ok, "devices": len(devices), "failed": unwell}
+        body = {"ok": ok, "devices": len(fleet.names), "failed": unwell}
         if broker:
             body |= {"embedded_broker": broker.healthy, "embedded_broker_restarts": broker.restarts}
         return web.json_response(body, status=200 if ok else 503)
 
     async def metrics(_: web.Request) -> web.Response:
-        return web.Response(
-            text=Metrics(devices, broker).text(), headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
-        )
+        text = Metrics(await fleet.ask(values_of), broker).text()
+        return web.Response(text=text, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
     application = web.Application(middlewares=[guarded], client_max_size=1024)
     routes = {
@@ -134,9 +135,9 @@ def _application(guard: _Guard, devices: Sequence[Device], broker: EmbeddedBroke
 
 
 @asynccontextmanager
-async def serving(settings: Settings, devices: Sequence[Device], broker: EmbeddedBroker | None) -> AsyncIterator[None]:
+async def serving(settings: Settings, fleet: Fleet, broker: EmbeddedBroker | None) -> AsyncIterator[None]:
     host, port = parse_page(settings.page or "")
-    application = _application(_Guard(settings, host), devices, broker)
+    application = _application(_Guard(settings, host), fleet, broker)
     runner = web.AppRunner(application, access_log=None, logger=_QUIET, shutdown_timeout=0.1, keepalive_timeout=15)
     await runner.setup()
     try:

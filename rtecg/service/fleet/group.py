@@ -1,0 +1,76 @@
+"""The devices that run in one process."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from typing import TypeVar
+
+from rtecg.compiling import load_kernels
+
+from ..analysis.turns import Turns
+from ..delivery.connection import Connector
+from ..device import Device
+from ..settings import DeviceSettings, Settings
+
+_LOG = logging.getLogger(__name__)
+Answer = TypeVar("Answer")
+
+
+def load_methods(devices: Sequence[DeviceSettings]) -> None:
+    for method, selector in {(own.method, own.selector) for own in devices}:
+        load_kernels(method, selector)
+
+
+def report_not_started(failures: Mapping[str, Exception]) -> None:
+    for name, failure in failures.items():
+        _LOG.error("%s is not started: %s", name, failure)
+
+
+async def run_apart(parts: Mapping[str, Awaitable[None]]) -> None:
+    """One part's failure is logged, and leaves the others alone. If all fail, the last failure is raised."""
+    failed = []
+
+    async def guarded(name: str) -> None:
+        try:
+            await parts[name]
+        except Exception as error:
+            failed.append(name)
+            if len(failed) == len(parts):
+                raise
+            _LOG.error("%s has stopped: %s", name, error, exc_info=not isinstance(error, ValueError))
+
+    await asyncio.gather(*map(guarded, parts))
+
+
+class Group:
+    def __init__(self, settings: Settings, share: Sequence[DeviceSettings], keep_spool: bool, threads: int) -> None:
+        """`threads` is how many of its devices may analyse at once."""
+        self._settings, self._stopping = settings, asyncio.Event()
+        self._devices: list[Device] = []
+        self.not_started: dict[str, Exception] = {}
+        turns = Turns(threads)
+        for own in share:
+            try:
+                self._devices.append(Device(settings, own, keep_spool, turns))
+            except (ValueError, OSError) as error:
+                self.not_started[own.device] = error
+
+    async def run(self, port: int) -> None:
+        """Until all sources have ended, or `stop`. `port` is the broker's."""
+        if not self._devices:
+            raise next(iter(self.not_started.values()))
+        connector, count = Connector(self._settings), len(self._devices)
+        connector.port = port
+        # Spread over a second, so that their hops do not all fall due at once.
+        runs = {each.name: each.run(connector, self._stopping, i / count) for i, each in enumerate(self._devices)}
+        await run_apart(runs)
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    async def ask(self, question: Callable[[Device], Answer], names: Collection[str]) -> dict[str, Answer]:
+        return {device.name: question(device) for device in self._devices if device.name in names}
+
+    def close(self) -> None:
+        for device in self._devices:
+            device.outbox.spool.close()
