@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+unsigned = np.uint64
+"""For an index in a hot loop. numba tests any other for being negative, which keeps the loop from vectorising."""
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 # Reordering lets sums vectorise. The flags that assume finite values stay off: kernels test for NaN.

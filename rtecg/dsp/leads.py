@@ -72,5 +72,6 @@ def bridge(x: Floats) -> Floats:
 
 def plausible(x: Floats) -> Floats:
     """No unit makes an ECG 1e30 or 1e-30 large, and squares of such values leave the range of floats."""
-    size = np.abs(x)
-    return np.where(size > 1e30, np.nan, np.where(size < 1e-30, 0.0, x))
+    size, out = np.abs(x), x.copy()
+    out[size > 1e30], out[size < 1e-30] = np.nan, 0.0
+    return out

@@ -8,7 +8,7 @@ and these signals are amplitudes, so it is higher here.
 import numpy as np
 
 from .filters import butterworth, envelope, hamming_taps, smooth, standardise, zero_phase
-from .kernel import Floats, Ints, kernel, quantile
+from .kernel import Floats, Ints, kernel, quantile, unsigned
 
 BEAT_REFRACTORY_S = 0.3
 CODE_REFRACTORY_S = 0.05
@@ -31,21 +31,33 @@ def spike_train(components: Floats, rate: float) -> Floats:
 
 
 @kernel
+def _running_tops(x: Floats, width: int) -> Floats:
+    """Element t is the largest of the `width` samples before sample t. Each pass doubles the width that is covered."""
+    tops = np.full(len(x) + 2 * width, -np.inf, x.dtype)
+    spare, shifted, covered = tops.copy(), tops[width:], 1
+    for t in range(len(x)):
+        shifted[t] = x[t]
+    while covered < width:
+        step = min(covered, width - covered)
+        shifted = tops[step:]
+        for t in range(len(shifted)):
+            spare[t] = tops[t] if tops[t] > shifted[t] else shifted[t]
+        tops, spare, covered = spare, tops, covered + step
+    return tops
+
+
+@kernel
 def local_maxima(x: Floats, reach: int) -> Ints:
     """Samples that are the largest within `reach` samples on either side. Of equals, the first."""
-    found = np.empty(len(x) // 2 + 1, np.int64)
-    count, t, reach = 0, 1, max(reach, 1)
-    while t < len(x) - 1:
-        ahead, last = t + 1, min(t + reach, len(x) - 1)
-        while ahead <= last and x[ahead] <= x[t]:
-            ahead += 1
-        if ahead > last:  # Nothing that follows is larger, so nothing that follows is a maximum.
-            larger = 0
-            for value in x[max(t - reach, 0) : t]:
-                larger += value >= x[t]
-            found[count] = t
-            count += larger == 0
-        t = ahead
+    reach = max(reach, 1)
+    tops = _running_tops(x, reach)
+    after, stands_out = tops[reach + 1 :], np.empty(len(x), np.bool_)
+    for t in range(len(x)):
+        stands_out[t] = (x[t] > tops[t]) & (x[t] >= after[t])
+    found, count = np.empty(len(x) // 2 + 1, np.int64), 0
+    for t in range(1, len(x) - 1):
+        found[unsigned(count)] = t
+        count += stands_out[unsigned(t)]
     return found[:count]
 
 
@@ -54,11 +66,11 @@ def detect_peaks(x: Floats, rate: float, refractory_s: float) -> Ints:
     """Indices of the peaks of one signal: local maxima, judged one after another against two running levels."""
     candidates = local_maxima(x, int(refractory_s * rate))
     span = int(2 * rate)
-    tops = np.full(max(1, round(len(x) / span)), -np.inf)
+    tops = np.empty(max(1, round(len(x) / span)))
     for i in range(len(tops)):
-        top = -np.inf
-        for value in x[i * span : (i + 1) * span]:
-            top = max(top, value)
+        top = x[i * span]
+        for t in range(i * span, min((i + 1) * span, len(x))):
+            top = x[unsigned(t)] if x[unsigned(t)] > top else top
         tops[i] = top
     peak_level, noise_level = quantile(tops, 0.5), 0.0
     peaks = np.empty(len(candidates), np.int64)

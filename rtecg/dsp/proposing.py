@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import condition, rcode
-from .kernel import Floats, Ints, kernel, quantile
+from .kernel import Floats, Ints, kernel, quantile, unsigned
 from .peaks import detect_peaks
 
 RATE = condition.RATE / 2
@@ -22,16 +22,22 @@ def lagged_slopes(rows: Floats, usable: Ints, lags: int) -> Floats:
     """
     n = (len(rows) - 1) // 2
     out = np.empty((len(usable) * (lags + 1), n - lags), np.float32)
-    slopes, sums = np.empty(n), np.zeros(n + 1)
+    slopes, powers, shares, sums = np.empty(n), np.empty(n), np.empty(n), np.zeros(n + 1)
+    for t in range(n):
+        shares[t] = 1 / (min(n, t + _LEVEL_REACH) - max(0, t - _LEVEL_REACH))
     for i, lead in enumerate(usable):
+        total = 0.0
         for t in range(n):
-            slopes[t] = rows[2 * t + 2, lead] - rows[2 * t, lead]
-            sums[t + 1] = sums[t] + slopes[t] * slopes[t]
+            slopes[t] = slope = rows[2 * t + 2, lead] - rows[2 * t, lead]
+            sums[t + 1] = total = total + slope * slope
         floor, mean = _LEVEL_FLOOR * sums[n] / n + 1e-300, 0.0
         for t in range(n):
             low, high = max(0, t - _LEVEL_REACH), min(n, t + _LEVEL_REACH)
-            slopes[t] /= np.sqrt((sums[high] - sums[low]) / (high - low) + floor)
-            mean += slopes[t] / n
+            powers[t] = sums[unsigned(high)] - sums[unsigned(low)]
+        for t in range(n):
+            slopes[t] /= np.sqrt(powers[t] * shares[t] + floor)
+            mean += slopes[t]
+        mean /= n
         for lag in range(lags + 1):
             source, target = slopes[lag:], out[i * (lags + 1) + lag]
             for t in range(n - lags):

@@ -27,6 +27,7 @@ from .stages import STAGES, timing
 
 _RATE = 500
 _LEAD_IN_S = 9
+_TURNS_S = 0.1  # of measuring for each hop that is asked for
 
 
 def resident_mb(process: int | str = "self", field: str = "VmHWM") -> float:
@@ -62,6 +63,16 @@ def _hops(method: str, hops: int, simulator: Simulator) -> Floats:
     monitor = Monitor(_RATE, simulator.leads, method=method)
     seconds = islice(simulator.seconds(), _LEAD_IN_S + hops)
     return np.array([_cpu(lambda: monitor.feed(second)) for second in seconds])[_LEAD_IN_S:]  # noqa: B023
+
+
+def _in_turns(method: str, hops: int, simulator: Simulator, window: Floats) -> tuple[float, float]:
+    """The mean CPU seconds of a hop and of the baseline. They take turns, since a shared host's speed drifts."""
+    own: list[float] = []
+    baseline, began = [], time.process_time()
+    while not own or time.process_time() - began < _TURNS_S * hops:
+        baseline.append(_cpu(lambda: baseline_hop(window)))
+        own.append(_hops(method, hops, simulator).mean())
+    return float(np.mean(own)), float(np.mean(baseline))
 
 
 def _alone(method: str, hops: int) -> Row:
@@ -108,17 +119,21 @@ def evaluate(hops: int) -> Report:
     with threadpool_limits(1):
         window = Simulator().record(10)
         baseline_hop(window)
-        baseline = float(np.mean([_cpu(lambda: baseline_hop(window)) for _ in range(max(2, hops // 6))]))
-        costs.append({"method": "baseline", "input": "7 leads", "ms": 1e3 * baseline})
-        costs += _peer_rows(hops, baseline)
+        baselines: list[float] = []
         peak = _product_rate()
         for method in tqdm(METHODS, unit="method", disable=None, leave=False):
             warm_up(method)
             for name, simulator in inputs.items():
-                spent = float(_hops(method, hops, simulator).mean())
-                ratio = baseline / spent if simulator.leads == 7 else None
-                costs.append({"method": method, "input": name, "ms": 1e3 * spent, "times_less": ratio})
+                row: Row = {"method": method, "input": name}
+                if simulator.leads == 7:
+                    spent, baseline = _in_turns(method, hops, simulator, window)
+                    costs.append(row | {"ms": 1e3 * spent, "times_less": baseline / spent})
+                    baselines.append(baseline)
+                else:
+                    costs.append(row | {"ms": 1e3 * float(_hops(method, hops, simulator).mean())})
             stages += _stage_rows(method, hops, peak)
+        baseline = float(np.mean(baselines))
+        costs = [{"method": "baseline", "input": "7 leads", "ms": 1e3 * baseline}, *_peer_rows(hops, baseline), *costs]
     report.add("CPU time a hop", costs, "A simulated garment at 500 Hz. `times_less` is against the baseline.")
     report.add("Stages of a 7-lead hop", stages, f"A float32 matrix product runs at {peak / 1e9:.0f} GFLOP/s here.")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:

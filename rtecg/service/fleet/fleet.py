@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable, Collection
 
-from rtecg.cores import cores
+from rtecg.cores import core_numbers, cores
 
 from ..device import Device
 from ..settings import Settings
@@ -25,8 +25,7 @@ class Fleet:
         here = Group(settings, devices[::count], keep_spool, threads)
         self._remote = [RemoteGroup(settings, devices[i::count], keep_spool) for i in range(1, count)]
         self._groups: list[Group | RemoteGroup] = [here, *self._remote]
-        self._leaders = self.names[:count]
-        self._not_started()
+        self._check_started()
 
     async def open(self) -> None:
         """Starts the further processes. The kernels must be in the cache, or each would compile them."""
@@ -34,14 +33,17 @@ class Fleet:
             await asyncio.gather(*(group.open() for group in self._remote))
         except EOFError:
             raise OSError("a further process for the devices has died at its start; check the free memory") from None
-        failures = self._not_started()
-        report_not_started(failures)
-        self.names = [name for name in self.names if name not in failures]
+        self._check_started()
+        report_not_started(self._failures)
+        self.names = [name for name in self.names if name not in self._failures]
 
     async def run(self, port: int) -> None:
         """Until all sources have ended, or `stop`. Raises if every device has failed."""
-        groups = zip(self._leaders, self._groups, strict=True)
-        await run_apart({f"the last device in the process of {name}": group.run(port) for name, group in groups})
+        # Where every core is needed, each group keeps to its own: its threads then hand over without waking another.
+        numbers = core_numbers()
+        own = len(numbers) == len(self._groups) > 1
+        runs = [group.run(port, numbers[i] if own else None) for i, group in enumerate(self._groups)]
+        await run_apart({f"the last device of process {i}": run for i, run in enumerate(runs, 1)})
 
     def stop(self) -> None:
         for group in self._groups:
@@ -61,8 +63,10 @@ class Fleet:
         for group in self._groups:
             group.close()
 
-    def _not_started(self) -> dict[str, Exception]:
-        failures = {name: error for group in self._groups for name, error in group.not_started.items()}
-        if len(failures) == len(self.names):
-            raise failures[self.names[0]]
-        return failures
+    @property
+    def _failures(self) -> dict[str, Exception]:
+        return {name: error for group in self._groups for name, error in group.not_started.items()}
+
+    def _check_started(self) -> None:
+        if len(self._failures) == len(self.names):
+            raise self._failures[self.names[0]]

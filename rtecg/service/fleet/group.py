@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from typing import TypeVar
 
 from rtecg.compiling import load_kernels
+from rtecg.cores import keep_to
 
 from ..analysis.turns import Turns
 from ..delivery.connection import Connector
@@ -55,8 +56,10 @@ class Group:
             except (ValueError, OSError) as error:
                 self.not_started[own.device] = error
 
-    async def run(self, port: int) -> None:
-        """Until all sources have ended, or `stop`. `port` is the broker's."""
+    async def run(self, port: int, core: int | None) -> None:
+        """Until all sources have ended, or `stop`. `port` is the broker's, and `core` the one to keep to, if any."""
+        if core is not None:
+            keep_to(core)
         if not self._devices:
             raise next(iter(self.not_started.values()))
         connector, count = Connector(self._settings), len(self._devices)

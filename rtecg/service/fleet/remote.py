@@ -95,10 +95,10 @@ class RemoteGroup:
         self._process = await _Process.start()
         self.not_started = await self._process.call("open", *self._arguments)
 
-    async def run(self, port: int) -> None:
+    async def run(self, port: int, core: int | None) -> None:
         while self._process and not self._stopped:
             with suppress(EOFError):
-                await self._process.call("run", port)
+                await self._process.call("run", port, core)
                 return
             if not self._stopped:
                 _LOG.error("the process of %d devices has died, and is started again", len(self._arguments[1]))

@@ -1,0 +1,124 @@
+"""Devices in several processes, which must look like one daemon."""
+
+import json
+import os
+import signal
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+from rtecg.service.analysis.turns import Turns
+from support.pages import fetch, page_of
+from support.programs import wait_until
+
+TWO_PROCESSES = """
+import sys
+from rtecg.cli import main
+from rtecg.service.fleet import fleet
+fleet.DEVICES_A_PROCESS, fleet.cores = 1, lambda: 2
+sys.exit(main())
+"""
+
+
+@pytest.fixture
+def start(programs, broker, tmp_path):
+    """The first device runs in the daemon's own process, the second in the other, and so on."""
+
+    def daemon(**sources):
+        tables = "".join(f'[[devices]]\ndevice = "{name}"\nsource = "{source}"\n' for name, source in sources.items())
+        (tmp_path / "c.toml").write_text(f'broker = "{broker.url}"\npage = 0\nspeed = 3\n{tables}')
+        return programs.start(sys.executable, "-c", TWO_PROCESSES, "run", "--config", tmp_path / "c.toml")
+
+    return daemon
+
+
+def other_process(daemon):
+    [child] = Path(f"/proc/{daemon.pid}/task/{daemon.pid}/children").read_text().split()
+    return int(child)
+
+
+def has_ended(process):
+    try:
+        return Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return True
+
+
+def test_one_page_one_log_and_one_clean_stop(start, broker):
+    subscriber = broker.subscribe()
+    daemon = start(a="sim://seat?bpm=60", b="sim://seat?bpm=90", c="serial:///none", bad="sim://sofa")
+    port = page_of(daemon)
+
+    def rates():
+        return {each["device"]: (each["heart_rate"] or {}).get("bpm") for each in read("/overview.json")}
+
+    def read(path):
+        return json.loads(fetch(port, path)[1])
+
+    wait_until(lambda: rates() == {"a": pytest.approx(60, abs=5), "b": pytest.approx(90, abs=7), "c": None})
+    state = read("/state.json?device=b")
+    assert state["devices"] == ["a", "b", "c"] and state["beats"] and state["waves"]
+    assert read("/healthz") == {"ok": True, "devices": 3, "failed": 0}
+    assert all(f'rtecg_up{{device="{name}"}} 1.0' in fetch(port, "/metrics")[1] for name in "abc")
+
+    other = other_process(daemon)
+    os.kill(other, signal.SIGTERM)  # as from `pkill`
+    log = daemon.stop().err
+    assert "bad is not started: there is no simulation 'sofa'" in log and "INFO rtecg: b: 'CH1'" in log
+    assert "has died" not in log and "not reached" not in log and has_ended(other)
+    wait_until(lambda: all(subscriber.statuses(f"{name}/status") == ["online", "offline"] for name in "abc"))
+    assert [beat["seq"] for beat in subscriber.on("b/beat")] == list(range(len(subscriber.on("b/beat"))))
+
+
+def test_a_process_that_hangs_shows_no_rate_and_one_that_dies_is_replaced(start, broker):
+    subscriber = broker.subscribe()
+    daemon = start(a="sim://seat", b="sim://seat")
+    port = page_of(daemon)
+    wait_until(lambda: 'rtecg_heart_rate_bpm{device="b"}' in fetch(port, "/metrics")[1])
+    other = other_process(daemon)
+    os.kill(other, signal.SIGSTOP)
+    try:
+        metrics = fetch(port, "/metrics")[1]
+        assert 'rtecg_up{device="b"} 0.0' in metrics and 'rtecg_heart_rate_bpm{device="b"}' not in metrics
+        assert json.loads(fetch(port, "/state.json?device=b")[1])["heart_rate"] is None
+        assert fetch(port, "/healthz")[0] == 503
+    finally:
+        os.kill(other, signal.SIGKILL)
+    wait_until(lambda: len({rate["run"] for rate in subscriber.on("b/heart_rate") if rate["bpm"]}) == 2)
+    assert subscriber.statuses("b/status") == ["online", "offline", "online"] and "has died" in daemon.err
+    assert subscriber.statuses("a/status") == ["online"]
+
+    other = other_process(daemon)
+    daemon.kill()
+    wait_until(lambda: has_ended(other) and subscriber.statuses("b/status")[-1] == "offline")
+
+
+def test_it_ends_with_the_last_source_and_fails_only_if_all_do(start, broker):
+    subscriber = broker.subscribe()
+    start(a="sim://sofa", b="sim://seat?seconds=8").finished()
+    wait_until(lambda: len(subscriber.on("b/beat")) >= 8)
+    assert start(a="sim://sofa", b="sim://sofa").finished(2).err.count("no simulation") == 1
+
+
+def test_turns_go_in_the_order_of_asking_and_nobody_overtakes():
+    turns, served = Turns(1), []
+
+    def work(number):
+        for _ in range(3):
+            with turns:
+                served.append(number)
+                while len(turns._queue) < min(3, 12 - len(served)):
+                    time.sleep(0.001)
+
+    workers = [threading.Thread(target=work, args=(number,)) for number in range(4)]
+    with turns:
+        for number, worker in enumerate(workers):
+            worker.start()
+            while len(turns._queue) <= number:
+                time.sleep(0.001)
+    for worker in workers:
+        worker.join()
+    assert served == [0, 1, 2, 3] * 3
