@@ -54,7 +54,7 @@ class TrackingMethod:
         if sources.challenge(whole, proposals, now, last_chance):
             outlook = sources.look(scene, window.oldest)
 
-        sources.watch_for_waves(outlook, now)
+        sources.watch_for_waves(outlook, scene, now)
         finding, reason = self._reporter.report(sources, outlook, scene, window, now)
         seen = finding.state != "no_heartbeat" and finding.quality > 0 and not finding.wave_bpm
         return replace(

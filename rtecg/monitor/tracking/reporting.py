@@ -13,6 +13,7 @@ from .detection import Detection, Outlook
 from .heart import Heart
 from .scene import Scene
 from .sources import FRESH_S, Sources
+from .waves import SLOWER
 
 _ODDS_FOR_BEATS, _ODDS_FOR_RATE = -3.0, 0.0  # the log odds that it is a heart
 _SURE_ODDS, _ODDS_ON_TRIAL = 4.0, 1.5  # A heart that has never had the first needs the second for a rate.
@@ -22,7 +23,6 @@ _NEAR_MISS, _NEAR_MISS_SCALE = 7.0, 2.0  # the evidence at which a rejected cand
 _DOUBT = 0.5  # the risk of a missed beat that breaks an interval
 _AVERAGED_S, _KEPT_RISKS = 8.0, 48
 _TOLERABLE, _TOLERABLE_SHARE = 1.5, 0.1  # So many errors in that time, or this share of the beats, are just bearable.
-_SLOWER = 1.3  # Beats so much slower than a fast cycle in the heart's own view are only some of its beats.
 _GOOD_QUALITY = 0.5
 _OVERLAP_S = 0.2  # of the stretches that are due in successive hops
 _INSTANT_S = 0.001
@@ -47,9 +47,9 @@ class Reporter:
         heart, wave = sources.heart, sources.wave
         if not heart or not wave or not wave.bpm:
             return finding, reason
-        if sources.healthy and heart.interval > _SLOWER * 60 / wave.bpm:  # It may be a tremor beside clear beats.
+        if wave.beside_beats:
             return replace(finding, state="poor_signal", quality=0.0), "a wave is faster than the beats"
-        if finding.state == "ok" and heart.interval < _SLOWER * 60 / wave.bpm:
+        if finding.state == "ok" and heart.interval < SLOWER * 60 / wave.bpm:
             return replace(finding, wave_bpm=wave.bpm), reason
         of_wave = Finding(state="poor_signal", afresh=True, wave_bpm=wave.bpm, doubts=((window.oldest, window.newest),))
         return of_wave, "a ventricular wave has taken the place of the beats"
@@ -71,7 +71,7 @@ class Reporter:
         objections = {
             "no strong beat lately": silence >= FRESH_S,
             "it may be no heart": heart.odds <= (_ODDS_FOR_RATE if heart.best_odds > _SURE_ODDS else _ODDS_ON_TRIAL),
-            "the signal repeats faster than the beats": heart.interval > _SLOWER * (outlook.cycle or np.inf),
+            "the signal repeats faster than the beats": heart.interval > SLOWER * (outlook.cycle or np.inf),
             "it may be fibrillation": sources.wave is not None and heart.odds < _SURE_ODDS,
             "on a single lead, it may be two sources": len(scene.usable) == 1 and heart.is_unsettled,
             "a rival is as plausible": sources.contested,

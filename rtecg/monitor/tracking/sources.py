@@ -93,8 +93,8 @@ class Sources:
             return self.look(scene, oldest)
         return outlook
 
-    def watch_for_waves(self, outlook: Outlook | None, now: float) -> None:
-        self.wave = self._watch.follow(outlook, self.healthy, now)
+    def watch_for_waves(self, outlook: Outlook | None, scene: Scene, now: float) -> None:
+        self.wave = self._watch.follow(self.heart, outlook, scene, self.healthy, now)
 
     def look(self, scene: Scene, oldest: float) -> Outlook | None:
         """The heart's beats. If they are two sources' events, one becomes a rival, and the heart is dropped."""

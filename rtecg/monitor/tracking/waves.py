@@ -9,15 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from rtecg.dsp import beamformer, sequence
+from rtecg.dsp.averaging import averaged
 from rtecg.dsp.condition import RATE
 from rtecg.dsp.filters import butterworth, zero_phase
-from rtecg.dsp.kernel import Floats
+from rtecg.dsp.kernel import Floats, Ints
 from rtecg.dsp.network import ROWS_PER_FRAME
 from rtecg.dsp.peaks import local_maxima
 
 from .detection import Outlook
 from .evidence import Answers, ask
-from .seeding import updated
+from .heart import Heart
+from .rivals import STEADY_ROWS
+from .scene import Scene
+from .seeding import FEWEST, updated
 
 _BAND = np.vstack([butterworth(2, 2.0, "highpass", RATE), butterworth(2, 8.0, "lowpass", RATE)])
 _CREST_ROWS = 35  # Crests nearer than this are one.
@@ -30,11 +34,16 @@ _PEAK_BPM, _PEAK_SHARE = 45, 0.3  # So near to its peak, the spectrum of a wave 
 _AFTER_A_HEART_S, _AFTER_A_WAVE_S = 12.0, 60.0  # for which a wave may begin, or come back
 _BEGINS, _GOES_ON = 2.0, -1.0  # the running log odds of a wave
 _UNLIKELY = -4.0  # where they start
+_PACED_ROWS, _PACED_SHARE = 0.6 * RATE, 0.6  # a pacemaker's shortest period, and the share of intervals that keep it
+SLOWER = 1.3
+"""Beats so much slower than a fast cycle in the heart's own view are only some of its beats."""
 
 
 class Wave(NamedTuple):
     bpm: float | None
     """None if no frequency stands out."""
+    beside_beats: bool
+    """Clear beats go on at a slower rate of their own, so it may be a tremor."""
 
 
 def towards_the_wave(leads: Floats) -> tuple[Floats, Answers]:
@@ -49,28 +58,49 @@ class WaveWatch:
     def __init__(self) -> None:
         self.until = -np.inf
         """The time up to which a wave would count as the heart's."""
+        self._alone_at = -np.inf  # when a steady wave last had no beats beside it
         self._odds = _UNLIKELY
         self._present = False
         self._rates: deque[float] = deque(maxlen=_STEADY_HOPS)
 
-    def follow(self, outlook: Outlook | None, healthy: bool, now: float) -> Wave | None:
+    def follow(self, heart: Heart | None, outlook: Outlook | None, scene: Scene, healthy: bool, now: float) -> Wave | None:
         """It looks only in the heart's own two views."""
-        plain = outlook and healthy and not self._present and outlook.network.answers.ventricular[-_NEWEST:].max() < 0
+        pulses = _pacemaker(heart, scene) if heart and now < self._alone_at + _AFTER_A_WAVE_S else None
+        watching = self._present or pulses is not None
+        plain = outlook and healthy and not watching and outlook.network.answers.ventricular[-_NEWEST:].max() < 0
         if healthy:
             self.until = max(0.0 if plain else self.until, now + _AFTER_A_HEART_S)
-        if not outlook or plain or now > self.until:
+        if not heart or not outlook or plain or now > self.until:
             self._odds, self._present = _UNLIKELY, False
             self._rates.clear()
             return None
-        wave, answers = towards_the_wave(outlook.network.views)
+        views = outlook.network.views
+        wave, answers = towards_the_wave(views if pulses is None else views - averaged(views, pulses, 0.0))
         self._odds = updated(self._odds, float(answers.ventricular[-_NEWEST:].mean()))
         self._present = self._odds > (_GOES_ON if self._present else _BEGINS)
         self._rates.append(bpm := _bpm(wave[-_RECENT_ROWS:]))
-        if not self._present:
-            return None
+        if not self._present:  # A pacemaker's pulses pass for beats again only once the wave has surely gone.
+            return Wave(None, beside_beats=False) if pulses is not None and self._odds > _UNLIKELY else None
         self.until = now + _AFTER_A_WAVE_S
         steady = len(self._rates) == _STEADY_HOPS and max(self._rates) < _STEADY * min(self._rates)
-        return Wave(bpm if steady or bpm >= _FAST_BPM else None)
+        if not bpm or not (steady or bpm >= _FAST_BPM):
+            return Wave(None, beside_beats=False)
+        beside_beats = healthy and pulses is None and heart.interval > SLOWER * 60 / bpm
+        if not beside_beats and (steady or pulses is not None):
+            self._alone_at = now
+        return Wave(bpm, beside_beats)
+
+
+def _pacemaker(heart: Heart, scene: Scene) -> Ints | None:
+    """The heart's events, if they keep a slow, fixed period. A pacemaker that senses no beats fires on through a wave.
+
+    Where its pulses do start the beats, the wave goes with them when they are taken out.
+    """
+    events = scene.inside(np.rint(heart.beats * RATE).astype(np.int64) - scene.origin)
+    intervals = np.diff(events)
+    if len(intervals) < FEWEST or (period := np.median(intervals)) < _PACED_ROWS:
+        return None
+    return events if np.mean(np.abs(intervals - period) <= STEADY_ROWS) >= _PACED_SHARE else None
 
 
 def _bpm(wave: Floats) -> float:
