@@ -6,6 +6,7 @@ import wfdb
 from scipy import signal
 
 from rtecg.evaluation import hearts
+from rtecg.monitor.tracking.edges import Edges
 from rtecg.monitor.tracking.rivals import never_collides
 from support.signals import NORMAL, T_WAVE, VENTRICULAR, Run, ecg, rhythm
 
@@ -34,7 +35,6 @@ PULSES = {f"{ms} ms": rectangles(ms) for ms in (8, 14, 20, 30, 50, 80, 120, 200)
 PULSES |= {
     f"{hz} Hz over {cutoff} Hz": high_passed_square(hz, cutoff) / 2 for hz, cutoff in ((1, 0.5), (0.55, 5), (1.4, 15))
 }
-TOO_LIKE_BEATS = ("1 Hz over 0.5 Hz", "0.55 Hz over 5 Hz")
 
 
 @one_or_seven
@@ -45,15 +45,40 @@ def test_pulses_give_no_rate(leads, name, noise):
     assert not run.beats and set(run.bpm(0)) == {None}
 
 
+@pytest.mark.parametrize(("hertz", "cutoff", "noise"), [(0.7, 3, 0.002), (0.7, 12, 0.03), (4, 3, 0.002), (4, 12, 0.03)])
+def test_what_is_left_of_edges_gives_no_rate(hertz, cutoff, noise):
+    for wave in (hertz * T % 1, rectangles(20, 1 / hertz)):
+        coupled = signal.sosfilt(signal.butter(1, cutoff, "highpass", fs=500, output="sos"), wave[:8000])
+        assert set(Run(on_leads(coupled, 1, noise)).bpm(0)) == {None}
+
+
 @one_or_seven
 @pytest.mark.parametrize("name", PULSES)
 def test_pulses_do_not_hide_a_heart(leads, name):
     run = Run(ecg(BEATS, 30, leads=leads) + on_leads(2 * PULSES[name], leads, 0))
     given = [bpm for bpm in run.bpm(0) if bpm]
     assert given == pytest.approx([72] * len(given), rel=0.1)
-    if leads == 1 and name in TOO_LIKE_BEATS and (run.acc(BEATS) < 0.9 or len(given) < 18):
-        pytest.xfail("on a single lead, some of these edges pass for beats")
-    assert run.acc(BEATS) >= 0.9 and len(given) >= 18
+    assert run.acc(BEATS) == 1 and len(given) >= 24
+
+
+@pytest.mark.parametrize("name", ["30 ms", "80 ms"])
+def test_nor_do_pulses_whose_edges_an_amplifier_has_rounded(name):
+    rounded = signal.lfilter(*signal.butter(2, 100, fs=500), 2 * PULSES[name])
+    run = Run(ecg(BEATS, 30, leads=1) + on_leads(rounded, 1, 0))
+    given = [bpm for bpm in run.bpm(0) if bpm]
+    assert run.acc(BEATS) >= 0.9 and len(given) >= 18 and given == pytest.approx([72] * len(given), rel=0.1)
+
+
+@pytest.mark.parametrize("habit", ["blanked", "coarse", "repeated"])
+def test_the_jumps_that_a_recorder_makes_of_an_ecg_are_no_edges(habit):
+    samples = ecg(BEATS, 30, leads=1)
+    if habit == "blanked":
+        for peak in np.rint(500 * BEATS).astype(int):
+            samples[peak : peak + 8] = samples[peak]
+    samples = {"coarse": np.rint(5 * samples), "repeated": samples[::4].repeat(4, axis=0)}.get(habit, samples).T
+    kept = samples.copy()
+    Edges(500).remove(kept, 0)
+    assert np.array_equal(kept, samples)
 
 
 @one_or_seven
@@ -104,6 +129,12 @@ def test_recorded_tachycardia_without_qrs_complexes_in_a_new_patient(data):
     rates = Run(record, 250).rates[44:]
     assert np.mean([rate.wave and rate.bpm > 100 for rate in rates]) > 0.9
     assert not [rate for rate in Run(record[45 * 250 :], 250).rates if rate.wave]  # No heart came before it.
+
+
+def test_a_pacemaker_that_fires_on_through_a_tachycardia_is_not_the_heart(data):
+    record = wfdb.rdrecord(str(data / "vfdb/602"), 1220 * 250, 1450 * 250).p_signal
+    given = [bpm for bpm in Run(record, 250).bpm(110) if bpm]
+    assert len(given) > 85 and min(given) > 100
 
 
 @pytest.mark.parametrize("name", ["wrist-s9_walk", "wrist-s3_run"])

@@ -13,6 +13,7 @@ from rtecg.dsp.leads import bridge
 from ..choices import WINDOW_S
 from ..method import Window
 from ..ring import Ring
+from .edges import Edges
 
 _MIRROR_S = 0.3
 _SPIKES_FROM_HZ = 120  # At lower rates an R wave is a single sample too.
@@ -29,6 +30,7 @@ class Conditioner:
         self._table = condition.lowpass_table(rate)
         self._sos = butterworth(2, condition.HIGHPASS_HZ, "highpass", RATE)
         self._ring = Ring(round((WINDOW_S + 2 * _MIRROR_S) * RATE), leads, 0.0)
+        self.edges = Edges(rate)
         self._state: Floats | None = None
         self.end = 0
         """The index of the row after the last."""
@@ -46,6 +48,7 @@ class Conditioner:
             leads = np.array(part.T, order="C")
             if self._rate > _SPIKES_FROM_HZ:
                 condition.remove_spikes(leads, self._rate)
+            self.edges.remove(leads, max(low, origin))
             if low < origin or high > window.end:
                 leads = _continued(leads, max(origin - low, 0), max(high - window.end, 0), self._rate)
             rows = condition.resample(leads, self._table, self.end * step - low, step, stop - self.end)

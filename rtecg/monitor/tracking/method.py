@@ -54,6 +54,10 @@ class TrackingMethod:
         if sources.challenge(whole, proposals, now, last_chance):
             outlook = sources.look(scene, window.oldest)
 
+        if sources.heart and self._conditioner.edges.explain(sources.heart.beats[sources.heart.beats > now - _SCENE_S]):
+            sources.forget_heart()
+            outlook = None
+
         sources.watch_for_waves(outlook, scene, now)
         finding, reason = self._reporter.report(sources, outlook, scene, window, now)
         seen = finding.state != "no_heartbeat" and finding.quality > 0 and not finding.wave_bpm

@@ -105,8 +105,11 @@ class Sources:
         two = None if self.wave else deinterleaved(scene, events)
         if two and two[0].odds - two[1].odds > _CLEARLY and two[1].repeats > REPEATS:
             self.rivals = [*self.rivals, Rival(two[1], steady=True)][-_MOST_RIVALS:]
-            self.heart, self.healthy = None, False
+            self.forget_heart()
         return outlook if self.heart else None
+
+    def forget_heart(self) -> None:
+        self.heart, self.healthy = None, False
 
     def challenge(self, scene: Scene, proposals: Proposals, now: float, last_chance: bool) -> bool:
         """Tries the best train that no known source explains. Returns whether it has joined or replaced the heart."""

@@ -63,7 +63,9 @@ class WaveWatch:
         self._present = False
         self._rates: deque[float] = deque(maxlen=_STEADY_HOPS)
 
-    def follow(self, heart: Heart | None, outlook: Outlook | None, scene: Scene, healthy: bool, now: float) -> Wave | None:
+    def follow(
+        self, heart: Heart | None, outlook: Outlook | None, scene: Scene, healthy: bool, now: float
+    ) -> Wave | None:
         """It looks only in the heart's own two views."""
         pulses = _pacemaker(heart, scene) if heart and now < self._alone_at + _AFTER_A_WAVE_S else None
         watching = self._present or pulses is not None
