@@ -21,12 +21,13 @@ _KNOT_ROWS = RATE // 2  # between the moments for which filters are worked out
 _PAD_S = 2
 _ROUND_SIZE = 500  # The transform is fast on multiples of it, also after a change of rate.
 _QRS_ROWS = 14  # to either side of a beat
-_QRS_MARGIN, _MEAN_MARGIN = 4.0, 16.0  # Times the noise, from which a direction is the heart's.
+_QRS_MARGIN, _MEAN_MARGIN = 4.0, 2.5  # Times the noise, from which a direction is the heart's.
+# A higher margin for the mean cycle gains up to 2 dB more, and loses ST segments that lie outside the QRS plane.
 _LOUDER = 200.0  # than it is
 _KEPT = 1e-3  # Of the heart's power. What is fainter than this in any direction is left in.
 # The usual power of the noise against the heart's, from where each treatment sets in to where it is whole.
 _CANCELLING, _FILTERING = (0.1, 0.3), (1.5, 3.0)
-_NOISY = (0.4, 0.8)  # The same, at its worst of late. Under it, the rest may be atrial waves or beats that vary.
+_NOISY = (0.6, 1.0)  # The same, at its worst of late. Under it, the rest may be atrial waves or beats that vary.
 _BURSTS, _BURST_QUANTILE = (3.0, 6.0), 0.9  # Or, the same in its loudest tenth.
 _LEVEL_ROWS = 2 * RATE  # to either side
 _TINY = 1e-12

@@ -8,7 +8,7 @@ from rtecg.dsp import beamformer, condition, shapes
 from rtecg.dsp.condition import RATE
 from rtecg.dsp.kernel import Floats, Ints
 from rtecg.dsp.network import ROWS_PER_FRAME
-from rtecg.monitor.tracking.evidence import ask
+from rtecg.monitor.tracking.evidence import SURE, ask
 from rtecg.monitor.tracking.waves import towards_the_wave
 
 from .features import SECONDS, prepared, shape_features
@@ -19,6 +19,7 @@ _AROUND_ROWS = 300  # to either side of the window, which the network sees
 _SHIFTS = range(-6, 7, 2)  # rows by which two beats may be placed differently
 _SAME_SHAPE = 0.9  # cosine
 _FEWEST = 5  # beats in all that time
+_RACING_BPM = (115, 135)  # Ventricular tachycardia is commonly counted from 120 on.
 _BEAT_FEATURES = 42
 FEATURES = 75
 ORDERLINESS = (2, 7, 12, 13)
@@ -44,14 +45,22 @@ def describe_with_beats(leads: Floats, rate: float, start_s: float, beats_s: Flo
     frames = slice((first - origin) // ROWS_PER_FRAME, (last - origin) // ROWS_PER_FRAME)
     wave, of_wave = towards_the_wave(around)
     of_heart = ask(around) if len(centres) >= _FEWEST else of_wave
-    learned = [
-        [qrs[frames].max(), qrs[frames].mean(), beating[frames].mean(), ventricular[frames].mean(), ventricular.mean()]
-        for qrs, beating, ventricular in (of_heart, of_wave)
-    ]
+    learned, most = [], _most_racing(centres, first, last)
+    for qrs, beating, ventricular in (of_heart, of_wave):
+        racing = min(ventricular[frames].mean(), most), min(ventricular.mean(), most)
+        learned.append([qrs[frames].max(), qrs[frames].mean(), beating[frames].mean(), *racing])
     seen = around[:, 0] if len(centres) >= _FEWEST else wave
     shape = shape_features(prepared(seen[first - origin : last - origin], RATE))
     features = np.concatenate([*learned, _wave_features(wave), shape, _beat_features(views, centres, first, last)])
     return Description(features, (float(of_heart.ventricular.mean()), float(of_wave.ventricular.mean())))
+
+
+def _most_racing(centres: Ints, first: int, last: int) -> float:
+    """A limit on the log odds that the ventricles race. The network takes very wide beats for that at any pace."""
+    intervals = np.diff(centres)[(centres[1:] >= first) & (centres[1:] < last)]
+    if len(intervals) < 2 or len(centres) < _FEWEST:
+        return SURE
+    return float(np.interp(60 * RATE / np.median(intervals), _RACING_BPM, (-SURE, SURE)))
 
 
 def _wave_features(wave: Floats) -> Floats:

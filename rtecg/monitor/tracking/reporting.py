@@ -45,11 +45,11 @@ class Reporter:
         """With the reason for its state, in words."""
         finding, reason = self._of_beats(sources, outlook, scene, window, now)
         heart, wave = sources.heart, sources.wave
-        if not heart or not wave or not wave.bpm:
+        if not heart or not wave or not (wave.bpm or wave.paced):
             return finding, reason
         if wave.beside_beats:
             return replace(finding, state="poor_signal", quality=0.0), "a wave is faster than the beats"
-        if finding.state == "ok" and heart.interval < SLOWER * 60 / wave.bpm:
+        if wave.bpm and finding.state == "ok" and heart.interval < SLOWER * 60 / wave.bpm:
             return replace(finding, wave_bpm=wave.bpm), reason
         of_wave = Finding(state="poor_signal", afresh=True, wave_bpm=wave.bpm, doubts=((window.oldest, window.newest),))
         return of_wave, "a ventricular wave has taken the place of the beats"

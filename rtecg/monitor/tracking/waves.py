@@ -42,8 +42,10 @@ SLOWER = 1.3
 class Wave(NamedTuple):
     bpm: float | None
     """None if no frequency stands out."""
-    beside_beats: bool
+    beside_beats: bool = False
     """Clear beats go on at a slower rate of their own, so it may be a tremor."""
+    paced: bool = False
+    """What passes for beats are a pacemaker's pulses."""
 
 
 def towards_the_wave(leads: Floats) -> tuple[Floats, Answers]:
@@ -68,7 +70,8 @@ class WaveWatch:
     ) -> Wave | None:
         """It looks only in the heart's own two views."""
         pulses = _pacemaker(heart, scene) if heart and now < self._alone_at + _AFTER_A_WAVE_S else None
-        watching = self._present or pulses is not None
+        paced = pulses is not None
+        watching = self._present or paced
         plain = outlook and healthy and not watching and outlook.network.answers.ventricular[-_NEWEST:].max() < 0
         if healthy:
             self.until = max(0.0 if plain else self.until, now + _AFTER_A_HEART_S)
@@ -82,15 +85,15 @@ class WaveWatch:
         self._present = self._odds > (_GOES_ON if self._present else _BEGINS)
         self._rates.append(bpm := _bpm(wave[-_RECENT_ROWS:]))
         if not self._present:  # A pacemaker's pulses pass for beats again only once the wave has surely gone.
-            return Wave(None, beside_beats=False) if pulses is not None and self._odds > _UNLIKELY else None
+            return Wave(None, paced=True) if paced and self._odds > _UNLIKELY else None
         self.until = now + _AFTER_A_WAVE_S
         steady = len(self._rates) == _STEADY_HOPS and max(self._rates) < _STEADY * min(self._rates)
         if not bpm or not (steady or bpm >= _FAST_BPM):
-            return Wave(None, beside_beats=False)
-        beside_beats = healthy and pulses is None and heart.interval > SLOWER * 60 / bpm
-        if not beside_beats and (steady or pulses is not None):
+            return Wave(None, paced=paced)
+        beside_beats = healthy and not paced and heart.interval > SLOWER * 60 / bpm
+        if not beside_beats and (steady or paced):
             self._alone_at = now
-        return Wave(bpm, beside_beats)
+        return Wave(bpm, beside_beats, paced)
 
 
 def _pacemaker(heart: Heart, scene: Scene) -> Ints | None:
