@@ -8,6 +8,7 @@ import socket
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import datetime
@@ -76,11 +77,10 @@ def _fleet(port: int, devices: int, seconds: int, low_latency: bool = False) -> 
     latencies: list[float] = []
     skipped: dict[str, int] = {}
     usage: list[tuple[float, float, float]] = []
-    rates = 0
+    rates: Counter[str] = Counter()  # by run
 
     def take(topic: str, body: dict[str, Any], process: int) -> None:
-        nonlocal rates
-        rates += topic == "heart_rate"
+        rates[body["run"]] += topic == "heart_rate"
         if topic == "signal":
             skipped[body["run"]] = body["hops_skipped"]
         if _SETTLED_S < body["time_s"] < seconds - 3:
@@ -97,13 +97,12 @@ def _fleet(port: int, devices: int, seconds: int, low_latency: bool = False) -> 
         for i in range(devices)
     )
     asyncio.run(_run(port, f"low_latency = {str(low_latency).lower()}\n{''.join(tables)}", take))
+    row: Row = {"devices": devices, "low_latency": low_latency, "rates_missing": devices * seconds - rates.total()}
+    row["worst_device_share"] = min(rates.values()) / seconds if len(rates) == devices else 0.0
     if len(usage) < 2 or not latencies:  # It was so overloaded that nothing came.
-        return {"devices": devices, "low_latency": low_latency, "rates_missing": devices * seconds - rates}
-    return {
-        "devices": devices,
-        "low_latency": low_latency,
+        return row
+    return row | {
         "hops_skipped": sum(skipped.values()),
-        "rates_missing": devices * seconds - rates,
         "latency_p95_s": float(np.percentile(latencies, 95)),
         "latency_p99_s": float(np.percentile(latencies, 99)),
         "latency_max_s": max(latencies),
