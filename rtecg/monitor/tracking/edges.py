@@ -16,6 +16,7 @@ from rtecg.dsp.kernel import Floats
 from ..choices import WINDOW_S
 
 _FROM_HZ = 300  # At lower rates a narrow R wave can be a jump too.
+_MOST_LEADS = 2  # More cancel an edge among themselves, which works best if it stays on all of them.
 _LARGE = 1 / 3  # of the lead's range. A smaller one hides no beat, and may be one step of a coarse converter.
 _AROUND_S = 0.02
 _STEEPER = 4  # than the mean slope, and than all around it but one, which may be the other edge of a short pulse
@@ -47,7 +48,7 @@ class Edges:
 
     def remove(self, leads: Floats, first: int) -> None:
         """In place, from samples shaped (leads, n) that begin at sample `first`. Successive calls may overlap."""
-        if self._rate < _FROM_HZ or leads.shape[1] <= 2 * self._around + 1:
+        if self._rate < _FROM_HZ or len(leads) > _MOST_LEADS or leads.shape[1] <= 2 * self._around + 1:
             return
         self._edges = [edge for edge in self._edges if (first - edge.at) * edge.decay < _GONE]
         self._find(leads, first)
