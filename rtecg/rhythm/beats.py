@@ -22,8 +22,8 @@ _FEWEST = 5  # beats in all that time
 _RACING_BPM = (115, 135)  # Ventricular tachycardia is commonly counted from 120 on.
 _BEAT_FEATURES = 42
 FEATURES = 75
-ORDERLINESS = (2, 7, 12, 13)
-"""The features that tell how orderly a racing rhythm is: a heart is beating, in either view, and the wave repeats."""
+ORDERLINESS = (2, 7)
+"""The features that tell how orderly a racing rhythm is: the log odds that a heart is beating, in either view."""
 
 
 class Description(NamedTuple):
