@@ -14,6 +14,7 @@ from .result import Result, Strip
 _WIDTH = 11
 _INK, _BEAT = "#1f5fa8", "#d1362f"
 _SHADES = {"warming_up": "#e3e7ec", "poor_signal": "#fbdc9c", "no_heartbeat": "#f3b5b0", "no_data": "#b8bec6"}
+_LONGEST_RR_MS = 3000  # in the tachogram, so that one long pause does not flatten it
 _COLUMNS = 2000  # of a picture over time
 _HIGHPASS_HZ = 0.5
 
@@ -37,6 +38,8 @@ def over_time(result: Result) -> Figure:
     for chosen, colour, label in ((every.normal, _INK, "normal"), (~every.normal, _BEAT, "left out of the HRV")):
         size = 3 if len(chosen) < _COLUMNS else 1
         intervals.plot(every.times[chosen] / unit, every.rr[chosen], ".", color=colour, markersize=size, label=label)
+    if intervals.get_ylim()[1] > _LONGEST_RR_MS:
+        intervals.set_ylim(0, _LONGEST_RR_MS)
     intervals.set(ylabel="RR interval, ms", xlabel=name)
     intervals.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize=8, frameon=False, borderaxespad=0)
     return figure

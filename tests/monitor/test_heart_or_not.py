@@ -8,6 +8,7 @@ from scipy import signal
 from rtecg.evaluation import hearts
 from rtecg.monitor.tracking.edges import Edges
 from rtecg.monitor.tracking.rivals import never_collides
+from rtecg_drivers.simulator import Simulator
 from support.signals import NORMAL, T_WAVE, VENTRICULAR, Run, ecg, rhythm
 
 BEATS = rhythm((30, 72))
@@ -135,6 +136,12 @@ def test_a_pacemaker_that_fires_on_through_a_tachycardia_is_not_the_heart(data):
     record = wfdb.rdrecord(str(data / "vfdb/602"), 1220 * 250, 1450 * 250).p_signal
     given = [bpm for bpm in Run(record, 250).bpm(110) if bpm]
     assert len(given) > 85 and min(given) > 100
+
+
+def test_motion_that_drowns_the_beats_is_no_wave():
+    run = Run(Simulator(kind="seat", rate=250, leads=2).record(570)[480 * 250 :], 250)
+    given = [bpm for bpm in run.bpm(0) if bpm]
+    assert len(given) > 20 and given == pytest.approx([72] * len(given), rel=0.1)
 
 
 @pytest.mark.parametrize("name", ["wrist-s9_walk", "wrist-s3_run"])

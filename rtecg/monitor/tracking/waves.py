@@ -34,6 +34,8 @@ _PEAK_BPM, _PEAK_SHARE = 45, 0.3  # So near to its peak, the spectrum of a wave 
 _AFTER_A_HEART_S, _AFTER_A_WAVE_S = 12.0, 60.0  # for which a wave may begin, or come back
 _BEGINS, _GOES_ON = 2.0, -1.0  # the running log odds of a wave
 _UNLIKELY = -4.0  # where they start
+_LARGEST, _FOR_A_DOUBLING = 1.3, 4.0  # Beyond so many times the beats' height, a wave loses these log odds.
+_SINE_SWING = 2 * np.sqrt(2)  # peak to peak over RMS
 _PACED_ROWS, _PACED_SHARE = 0.6 * RATE, 0.6  # a pacemaker's shortest period, and the share of intervals that keep it
 SLOWER = 1.3
 """Beats so much slower than a fast cycle in the heart's own view are only some of its beats."""
@@ -81,7 +83,7 @@ class WaveWatch:
             return None
         views = outlook.network.views
         wave, answers = towards_the_wave(views if pulses is None else views - averaged(views, pulses, 0.0))
-        self._odds = updated(self._odds, float(answers.ventricular[-_NEWEST:].mean()))
+        self._odds = updated(self._odds, float(answers.ventricular[-_NEWEST:].mean()) - _too_large(heart, scene))
         self._present = self._odds > (_GOES_ON if self._present else _BEGINS)
         self._rates.append(bpm := _bpm(wave[-_RECENT_ROWS:]))
         if not self._present:  # A pacemaker's pulses pass for beats again only once the wave has surely gone.
@@ -94,6 +96,14 @@ class WaveWatch:
         if not beside_beats and (steady or paced):
             self._alone_at = now
         return Wave(bpm, beside_beats, paced)
+
+
+def _too_large(heart: Heart, scene: Scene) -> float:
+    """Log odds against a wave. The same heart makes it, so what is far larger than its beats is motion over them."""
+    swing = _SINE_SWING * scene.raw[-_NEWEST * ROWS_PER_FRAME :, scene.usable].std(axis=0)
+    height = np.ptp(heart.bank.usual.cut[:, scene.usable], axis=0)
+    ratio = np.linalg.norm(swing) / (np.linalg.norm(height) + 1e-300)
+    return float(_FOR_A_DOUBLING * np.log2(max(ratio / _LARGEST, 1)))
 
 
 def _pacemaker(heart: Heart, scene: Scene) -> Ints | None:
