@@ -83,9 +83,11 @@ class WaveWatch:
             return None
         views = outlook.network.views
         wave, answers = towards_the_wave(views if pulses is None else views - averaged(views, pulses, 0.0))
-        self._odds = updated(self._odds, float(answers.ventricular[-_NEWEST:].mean()) - _too_large(heart, scene))
+        cycle = sequence.fast_cycle(wave[-_RECENT_ROWS:], RATE)
+        doubt = 0.0 if cycle else _too_large(heart, scene)
+        self._odds = updated(self._odds, float(answers.ventricular[-_NEWEST:].mean()) - doubt)
         self._present = self._odds > (_GOES_ON if self._present else _BEGINS)
-        self._rates.append(bpm := _bpm(wave[-_RECENT_ROWS:]))
+        self._rates.append(bpm := 60 / cycle if cycle else _peak_bpm(wave[-_RECENT_ROWS:]))
         if not self._present:  # A pacemaker's pulses pass for beats again only once the wave has surely gone.
             return Wave(None, paced=True) if paced and self._odds > _UNLIKELY else None
         self.until = now + _AFTER_A_WAVE_S
@@ -99,10 +101,10 @@ class WaveWatch:
 
 
 def _too_large(heart: Heart, scene: Scene) -> float:
-    """Log odds against a wave. The same heart makes it, so what is far larger than its beats is motion over them."""
+    """Log odds against an irregular wave. Fibrillation is hardly larger than the beats were, but motion can be."""
     swing = _SINE_SWING * scene.raw[-_NEWEST * ROWS_PER_FRAME :, scene.usable].std(axis=0)
     height = np.ptp(heart.bank.usual.cut[:, scene.usable], axis=0)
-    ratio = np.linalg.norm(swing) / (np.linalg.norm(height) + 1e-300)
+    ratio = float(np.linalg.norm(swing) / (np.linalg.norm(height) + 1e-300))
     return float(_FOR_A_DOUBLING * np.log2(max(ratio / _LARGEST, 1)))
 
 
@@ -118,10 +120,8 @@ def _pacemaker(heart: Heart, scene: Scene) -> Ints | None:
     return events if np.mean(np.abs(intervals - period) <= STEADY_ROWS) >= _PACED_SHARE else None
 
 
-def _bpm(wave: Floats) -> float:
-    """By its autocorrelation if it is regular, and else by the peak of its spectrum. 0 if there is none."""
-    if cycle := sequence.fast_cycle(wave, RATE):
-        return 60 / cycle
+def _peak_bpm(wave: Floats) -> float:
+    """Of an irregular wave's spectrum. 0 if no peak stands out."""
     power = np.abs(np.fft.rfft(wave * np.hanning(len(wave)), _SPECTRUM_ROWS)) ** 2
     bpm = 60 * np.fft.rfftfreq(_SPECTRUM_ROWS, 1 / RATE)
     peak = float(bpm[(power * (bpm > _SWAY_BPM)).argmax()])
