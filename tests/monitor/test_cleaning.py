@@ -99,12 +99,17 @@ def test_the_papers_measure_rises_and_a_clean_record_is_kept(data):
 
 
 def test_patients_who_were_set_aside_gain_and_keep_their_shapes(data):
-    patients = [score_patient(data / f"{name}.hea") for name in ("svdb/801", "qtdb/sel301", "ludb/101")]
+    patients = [score_patient(data / f"{name}.hea") for name in ("svdb/801", "qtdb/sel301", "ludb/105")]
     assert np.mean([scores["gain_db"] for scores in patients]) >= 7
     for scores in patients:
         assert min(scores["kept_db"], scores["kept_on_seven_db"]) >= 25 and scores["mains_db"] < -25
         assert min(scores["gain_db"], scores["gain_on_1_db"], scores["gain_on_2_db"]) > -0.05
         assert scores["st_shift_error_mv"] <= 0.02 and scores["qrs_height"] == pytest.approx(1, abs=0.05)
+
+
+def test_mild_wander_in_small_leads_is_no_reason_to_touch_them(data):
+    leads = open_recording(str(data / "ludb/130"), Options()).load()
+    assert signal_to_error(clean(leads, 500), leads) >= 25
 
 
 @pytest.mark.parametrize(("leads", "hertz", "rate"), [(1, 50, 500), (2, 60.2, 250), (7, 59.9, 1000), (3, 49.8, 128)])

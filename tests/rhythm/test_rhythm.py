@@ -8,6 +8,7 @@ import pytest
 import wfdb
 
 from rtecg.rhythm import bases, storage
+from rtecg.rhythm.beats import describe_with_beats
 from rtecg.rhythm.features import prepared, spectra
 from rtecg.rhythm.model import describe, fit
 from rtecg.rhythm.names import CLASSES, CLASSIFIERS, Recipe
@@ -55,6 +56,15 @@ def test_the_spectrum_ignores_shift_scale_and_rate():
     found = spectra(np.array([a, np.roll(a, 111), b]), "rectangular")
     assert found.shape == (3, 375)
     assert np.allclose(found[0], found[1]) and np.corrcoef(found[0], found[2])[0, 1] > 0.99
+
+
+def test_wide_beats_count_as_racing_only_at_a_racing_pace():
+    def racing(bpm):
+        beats = np.arange(0.3, 12, 60 / bpm)
+        described = describe_with_beats(ecg(beats, 12, leads=2, shapes=[VENTRICULAR]), 500, 7, beats)
+        return described.features[[3, 4, 8, 9]]
+
+    assert racing(110).max() < -8 and racing(180).min() > 0
 
 
 def test_the_discrimination_index_counts_the_pairs_that_a_feature_confuses():
