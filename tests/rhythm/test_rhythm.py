@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import wfdb
 
+from rtecg.monitor.tracking.evidence import SURE
 from rtecg.rhythm import bases, storage
 from rtecg.rhythm.beats import describe_with_beats
 from rtecg.rhythm.features import prepared, spectra
@@ -64,7 +65,7 @@ def test_wide_beats_count_as_racing_only_at_a_racing_pace():
         described = describe_with_beats(ecg(beats, 12, leads=2, shapes=[VENTRICULAR]), 500, 7, beats)
         return described.features[[3, 4, 8, 9]]
 
-    assert racing(110).max() < -8 and racing(180).min() > 0
+    assert racing(110).max() == -SURE and racing(180).min() > -SURE / 2
 
 
 def test_the_discrimination_index_counts_the_pairs_that_a_feature_confuses():
@@ -142,15 +143,19 @@ def test_the_default_model_on_new_patients_on_garments_and_without_a_heart(cli, 
             (tmp_path / f"{name}.{suffix}").symlink_to(data / f"mitdb/{name}.{suffix}")
     assert cli("rhythm", "train", *records, "--out", tmp_path / "m")[0] == 0
 
-    def shares(record, start_s=0, seconds=60):
+    def named(record, start_s=0, seconds=60):
         rate = wfdb.rdheader(str(data / record)).fs
         part = wfdb.rdrecord(str(data / record), start_s * rate, (start_s + seconds) * rate)
         np.save(tmp_path / "x.npy", part.p_signal)
-        found = [label for label, _ in labels(cli, tmp_path / "m", tmp_path / "x.npy", "--rate", rate)]
+        return [label for label, _ in labels(cli, tmp_path / "m", tmp_path / "x.npy", "--rate", rate)]
+
+    def shares(*stretch):
+        found = named(*stretch)
         return {label: found.count(label) / len(found) for label in found}
 
     assert shares("mitdb/117")["normal"] >= 0.95
-    assert shares("mitdb/200", 0, 30)["bigeminy"] >= 0.5
+    found = named("mitdb/200", 0, 30)  # It is labelled bigeminy for 10 s, and eleven normal beats follow.
+    assert found[:3] == ["bigeminy"] * 3 and found[4] == "normal", found
     arrest = shares("vfdb/422", 1322, 90)
     assert arrest.get("tachycardia", 0) + arrest.get("fibrillation", 0) >= 0.6  # It begins after 14 s.
     for name in ("garment02", "seat03"):

@@ -84,7 +84,7 @@ class _Process:
 
 class RemoteGroup:
     def __init__(self, settings: Settings, share: Sequence[DeviceSettings], keep_spool: bool) -> None:
-        self._arguments = settings, share, keep_spool
+        self._settings, self._share, self._keep_spool = settings, share, keep_spool
         self._process: _Process | None = None
         self._stopped = False
         self.not_started: dict[str, Exception] = {}
@@ -93,7 +93,7 @@ class RemoteGroup:
         """Raises EOFError if the process dies meanwhile."""
         self.close()
         self._process = await _Process.start()
-        self.not_started = await self._process.call("open", *self._arguments)
+        self.not_started = await self._process.call("open", self._settings, self._share, self._keep_spool)
 
     async def run(self, port: int, core: int | None) -> None:
         while self._process and not self._stopped:
@@ -101,7 +101,7 @@ class RemoteGroup:
                 await self._process.call("run", port, core)
                 return
             if not self._stopped:
-                _LOG.error("the process of %d devices has died, and is started again", len(self._arguments[1]))
+                _LOG.error("the process of %d devices has died, and is started again", len(self._share))
                 await asyncio.sleep(_RESTART_S)
             with suppress(EOFError):
                 if not self._stopped:
@@ -117,7 +117,7 @@ class RemoteGroup:
     async def ask(self, question: Callable[[Device], Answer], names: Collection[str]) -> dict[str, Answer]:
         """Empty while the process is dead or hangs."""
         with suppress(EOFError, TimeoutError, ValueError):
-            if self._process:
+            if self._process and any(own.device in names for own in self._share):
                 return dict(await asyncio.wait_for(self._process.call("ask", question, names), _ANSWER_S))
         return {}
 
