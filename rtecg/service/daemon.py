@@ -31,7 +31,7 @@ def serve(settings: Settings, *, keep_spool: bool = False, companion: Companion 
         page_token(settings)
     make_room(settings)
     with ExitStack() as stack:
-        fleet = stack.enter_context(closing(Fleet(settings, keep_spool)))
+        fleet = stack.enter_context(closing(Fleet(settings, connector, keep_spool)))
         broker = stack.enter_context(EmbeddedBroker(settings.port)) if settings.broker is None else None
         if broker:
             connector.port = broker.port5
@@ -79,7 +79,7 @@ async def _run(
         for task in beside:
             task.add_done_callback(ended)
         try:
-            await fleet.run(connector.port)
+            await fleet.run()
             stop("every source has ended")
         finally:
             notify("STOPPING=1")

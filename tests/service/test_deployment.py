@@ -109,6 +109,16 @@ def test_tls_a_login_and_the_acl(secured, programs, tmp_path):
     assert not any(PASSWORD in run.err + run.out for run in (untrusted, wrong, other, good))
 
 
+def test_a_password_that_can_be_read_only_once(secured, programs):
+    reader, url, certs = secured()
+    flags = ("--broker", url, "--ca-file", certs / "ca.pem", "--device", "seat1", "--speed", 0)
+    command = (sys.executable, "-m", "rtecg", "replay", "sim://garment?seconds=8", *flags)
+    programs.start(
+        "bash", "-c", 'exec "$@" --password-file <(echo "$SECRET")', "-", *command, SECRET=PASSWORD
+    ).finished()
+    wait_until(lambda: reader.on("seat1/beat"))
+
+
 def test_denied_beats_are_kept_named_and_delivered_once_the_acl_allows_them(
     secured, stopped_broker, programs, tmp_path
 ):

@@ -13,6 +13,7 @@ from contextlib import suppress
 from logging.handlers import QueueHandler
 from typing import Any
 
+from ..delivery.connection import Connector
 from ..settings import DeviceSettings, Settings
 from ..threads import Detached
 from .channel import Channel
@@ -37,9 +38,13 @@ class _Child:
         self._channel = channel
         self._group: Group | None = None
 
-    def open(self, settings: Settings, share: Sequence[DeviceSettings], keep_spool: bool) -> dict[str, Exception]:
+    def open(
+        self, settings: Settings, port: int, share: Sequence[DeviceSettings], keep_spool: bool
+    ) -> dict[str, Exception]:
         load_methods(share)
-        self._group = Group(settings, share, keep_spool, threads=1)
+        connector = Connector(settings)  # The daemon's cannot be sent: a TLS context does not pickle.
+        connector.port = port
+        self._group = Group(settings, connector, share, keep_spool, threads=1)
         return {name: ValueError(str(error)) for name, error in self._group.not_started.items()}
 
     async def answer(self, number: int, name: str, arguments: Sequence[Any]) -> None:

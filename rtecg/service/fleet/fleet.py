@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 
 from rtecg.cores import core_numbers, cores
 
+from ..delivery.connection import Connector
 from ..device import Device
 from ..settings import Settings
 from .group import Answer, Group, report_not_started, run_apart
@@ -15,15 +16,15 @@ _MOST_THREADS = 4  # that analyse at once. When more want Python's lock, the eve
 
 
 class Fleet:
-    def __init__(self, settings: Settings, keep_spool: bool) -> None:
+    def __init__(self, settings: Settings, connector: Connector, keep_spool: bool) -> None:
         """Raises ValueError or OSError if it is already clear that no device can start."""
         devices = settings.each_device
         count = max(1, min(cores(), len(devices) // DEVICES_A_PROCESS))
         self.names = [own.device for own in devices]
         """Of the devices that have started, as the settings list them."""
         threads = min(cores(), _MOST_THREADS) if count == 1 else 1
-        here = Group(settings, devices[::count], keep_spool, threads)
-        self._remote = [RemoteGroup(settings, devices[i::count], keep_spool) for i in range(1, count)]
+        here = Group(settings, connector, devices[::count], keep_spool, threads)
+        self._remote = [RemoteGroup(settings, connector, devices[i::count], keep_spool) for i in range(1, count)]
         self._groups: list[Group | RemoteGroup] = [here, *self._remote]
         self._check_started()
 
@@ -33,16 +34,16 @@ class Fleet:
             await asyncio.gather(*(group.open() for group in self._remote))
         except EOFError:
             raise OSError("a further process for the devices has died at its start; check the free memory") from None
-        self._check_started()
-        report_not_started(self._failures)
-        self.names = [name for name in self.names if name not in self._failures]
+        failures = self._check_started()
+        report_not_started(failures)
+        self.names = [name for name in self.names if name not in failures]
 
-    async def run(self, port: int) -> None:
+    async def run(self) -> None:
         """Until all sources have ended, or `stop`. Raises if every device has failed."""
         # Where every core is needed, each group keeps to its own: its threads then hand over without waking another.
         numbers = core_numbers()
         own = len(numbers) == len(self._groups) > 1
-        runs = [group.run(port, numbers[i] if own else None) for i, group in enumerate(self._groups)]
+        runs = [group.run(numbers[i] if own else None) for i, group in enumerate(self._groups)]
         await run_apart({f"the last device of process {i}": run for i, run in enumerate(runs, 1)})
 
     def stop(self) -> None:
@@ -63,10 +64,9 @@ class Fleet:
         for group in self._groups:
             group.close()
 
-    @property
-    def _failures(self) -> dict[str, Exception]:
-        return {name: error for group in self._groups for name, error in group.not_started.items()}
-
-    def _check_started(self) -> None:
-        if len(self._failures) == len(self.names):
-            raise self._failures[self.names[0]]
+    def _check_started(self) -> dict[str, Exception]:
+        """Raises if no device has started, and else returns why the others have not."""
+        failures = {name: error for group in self._groups for name, error in group.not_started.items()}
+        if len(failures) == len(self.names):
+            raise failures[self.names[0]]
+        return failures

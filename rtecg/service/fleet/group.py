@@ -44,9 +44,11 @@ async def run_apart(parts: Mapping[str, Awaitable[None]]) -> None:
 
 
 class Group:
-    def __init__(self, settings: Settings, share: Sequence[DeviceSettings], keep_spool: bool, threads: int) -> None:
+    def __init__(
+        self, settings: Settings, connector: Connector, share: Sequence[DeviceSettings], keep_spool: bool, threads: int
+    ) -> None:
         """`threads` is how many of its devices may analyse at once."""
-        self._settings, self._stopping = settings, asyncio.Event()
+        self._connector, self._stopping = connector, asyncio.Event()
         self._devices: list[Device] = []
         self.not_started: dict[str, Exception] = {}
         turns = Turns(threads)
@@ -56,14 +58,13 @@ class Group:
             except (ValueError, OSError) as error:
                 self.not_started[own.device] = error
 
-    async def run(self, port: int, core: int | None) -> None:
-        """Until all sources have ended, or `stop`. `port` is the broker's, and `core` the one to keep to, if any."""
+    async def run(self, core: int | None) -> None:
+        """Until all sources have ended, or `stop`. `core` is the one to keep to, if any."""
         if core is not None:
             keep_to(core)
         if not self._devices:
             raise next(iter(self.not_started.values()))
-        connector, count = Connector(self._settings), len(self._devices)
-        connector.port = port
+        connector, count = self._connector, len(self._devices)
         # Spread over a second, so that their hops do not all fall due at once.
         runs = {each.name: each.run(connector, self._stopping, i / count) for i, each in enumerate(self._devices)}
         await run_apart(runs)

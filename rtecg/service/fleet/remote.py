@@ -11,6 +11,7 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from typing import Any
 
+from ..delivery.connection import Connector
 from ..device import Device
 from ..settings import DeviceSettings, Settings
 from .channel import Channel
@@ -83,8 +84,10 @@ class _Process:
 
 
 class RemoteGroup:
-    def __init__(self, settings: Settings, share: Sequence[DeviceSettings], keep_spool: bool) -> None:
-        self._settings, self._share, self._keep_spool = settings, share, keep_spool
+    def __init__(
+        self, settings: Settings, connector: Connector, share: Sequence[DeviceSettings], keep_spool: bool
+    ) -> None:
+        self._settings, self._connector, self._share, self._keep_spool = settings, connector, share, keep_spool
         self._process: _Process | None = None
         self._stopped = False
         self.not_started: dict[str, Exception] = {}
@@ -93,12 +96,13 @@ class RemoteGroup:
         """Raises EOFError if the process dies meanwhile."""
         self.close()
         self._process = await _Process.start()
-        self.not_started = await self._process.call("open", self._settings, self._share, self._keep_spool)
+        arguments = self._settings, self._connector.port, self._share, self._keep_spool
+        self.not_started = await self._process.call("open", *arguments)
 
-    async def run(self, port: int, core: int | None) -> None:
+    async def run(self, core: int | None) -> None:
         while self._process and not self._stopped:
             with suppress(EOFError):
-                await self._process.call("run", port, core)
+                await self._process.call("run", core)
                 return
             if not self._stopped:
                 _LOG.error("the process of %d devices has died, and is started again", len(self._share))
