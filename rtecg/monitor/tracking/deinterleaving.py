@@ -20,7 +20,6 @@ def deinterleaved(scene: Scene, events: Ints) -> tuple[Source, Source] | None:
 
     Ectopic beats have a shape of their own too, but they follow the normal ones.
     """
-    events = scene.inside(events)
     intervals = (events[1:] - events[:-1]).tolist()
     if len(events) < FEWEST + _FEWEST_STEADY or max(intervals) < UNEVEN * min(intervals):
         return None

@@ -111,8 +111,7 @@ def _matches(
     columns = rows.tolist(), r_waves.tolist(), matches.tolist(), network.qrs_at(r_waves).tolist()
     for row, r_wave, match, learned in zip(*columns, strict=True):
         evidence = min(match, _MOST_MATCH) + _MATCHED_SLOPE * learned + offset
-        if evidence > _HOPELESS:
-            found.append(_Candidate((scene.origin + r_wave) / RATE, round(row), template, match, learned, evidence))
+        found.append(_Candidate((scene.origin + r_wave) / RATE, round(row), template, match, learned, evidence))
     return found
 
 

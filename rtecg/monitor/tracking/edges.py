@@ -14,6 +14,7 @@ import numpy as np
 from rtecg.dsp.kernel import Floats
 
 from ..choices import WINDOW_S
+from .rivals import locked_share
 
 _FROM_HZ = 300  # At lower rates a narrow R wave can be a jump too.
 _MOST_LEADS = 2  # More cancel an edge among themselves, which works best if it stays on all of them.
@@ -63,9 +64,7 @@ class Edges:
         if not self._recent or len(times) < _FEWEST:
             return False
         lags = times[:, None] - np.array(self._recent) / self._rate
-        tried = lags[np.abs(lags) < _REMAINS_S]
-        kept = (np.abs(lags - tried[:, None, None]) < _LOCKED_S).any(axis=2).mean(axis=1)
-        return bool(kept.max(initial=0) > _LOCKED_SHARE)
+        return locked_share(lags, _REMAINS_S, _LOCKED_S) > _LOCKED_SHARE
 
     def _find(self, leads: Floats, first: int) -> None:
         slopes, reach = leads[:, 1:] - leads[:, :-1], self._around

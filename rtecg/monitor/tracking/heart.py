@@ -8,7 +8,7 @@ import numpy as np
 from rtecg.dsp import shapes
 from rtecg.dsp.condition import RATE
 from rtecg.dsp.contact import CONTACT_S, contact
-from rtecg.dsp.kernel import Floats
+from rtecg.dsp.kernel import Floats, Ints
 from rtecg.dsp.sequence import SAME_BEAT_S
 
 from .deinterleaving import UNEVEN
@@ -84,6 +84,10 @@ class Heart:
         intervals = np.diff(self.beats)
         return bool(len(intervals) and intervals.sum() < _SETTLING_S and intervals.max() > UNEVEN * intervals.min())
 
+    def events_in(self, scene: Scene) -> Ints:
+        """The rows of the beats that lie wholly in the scene."""
+        return scene.inside(np.rint(self.beats * RATE).astype(np.int64) - scene.origin)
+
     def preview(self, scene: Scene, oldest: float) -> Outlook:
         """The beats after the last one that was taken. It changes nothing."""
         return detect(scene, self.bank, list(self._intervals), self._last, oldest)
@@ -97,7 +101,7 @@ class Heart:
 
     def judge(self, scene: Scene) -> None:
         """Ask the network again whether this is a heart. A pause says nothing about that."""
-        events = scene.inside(np.rint(self.beats * RATE).astype(np.int64) - scene.origin)
+        events = self.events_in(scene)
         if len(events) >= FEWEST:
             self.odds = updated(self.odds, heart_odds(scene, events) + disorder(events, self._repeats))
             self.best_odds = max(self.best_odds, self.odds)

@@ -112,6 +112,11 @@ def is_part_of(events: Ints, beats: Floats) -> bool:
     lags = times[:, None] - beats
     if np.count_nonzero(np.abs(lags).min(axis=1) < _SAME_S) / len(times) >= _SAME_SHARE:
         return True
-    tried = lags[np.abs(lags) < _LONGEST_LAG_S]
-    kept = (np.abs(lags - tried[:, None, None]) < _LOCKED_S).any(axis=2).mean(axis=1)
-    return bool(kept.max(initial=0) >= _LOCKED_SHARE)
+    return locked_share(lags, _LONGEST_LAG_S, _LOCKED_S) >= _LOCKED_SHARE
+
+
+def locked_share(lags: Floats, longest: float, tolerance: float) -> float:
+    """The largest share of events that keep one distance from another train. `lags` has a row for each event."""
+    tried = lags[np.abs(lags) < longest]
+    kept = (np.abs(lags - tried[:, None, None]) < tolerance).any(axis=2).mean(axis=1)
+    return float(kept.max(initial=0))

@@ -101,8 +101,7 @@ class Sources:
         if not self.heart:
             return None
         outlook = self.heart.look(scene, oldest)
-        events = np.rint(self.heart.beats * RATE).astype(np.int64) - scene.origin
-        two = None if self.wave else deinterleaved(scene, events)
+        two = None if self.wave else deinterleaved(scene, self.heart.events_in(scene))
         if two and two[0].odds - two[1].odds > _CLEARLY and two[1].repeats > REPEATS:
             self.rivals = [*self.rivals, Rival(two[1], steady=True)][-_MOST_RIVALS:]
             self.forget_heart()

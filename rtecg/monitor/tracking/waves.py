@@ -113,7 +113,7 @@ def _pacemaker(heart: Heart, scene: Scene) -> Ints | None:
 
     Where its pulses do start the beats, the wave goes with them when they are taken out.
     """
-    events = scene.inside(np.rint(heart.beats * RATE).astype(np.int64) - scene.origin)
+    events = heart.events_in(scene)
     intervals = np.diff(events)
     if len(intervals) < FEWEST or (period := np.median(intervals)) < _PACED_ROWS:
         return None
