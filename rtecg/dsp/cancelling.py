@@ -22,7 +22,7 @@ _PAD_S = 2
 _ROUND_SIZE = 500  # The transform is fast on multiples of it, also after a change of rate.
 _QRS_ROWS = 14  # to either side of a beat
 _QRS_MARGIN, _MEAN_MARGIN = 4.0, 2.5  # Times the noise, from which a direction is the heart's.
-# A higher margin for the mean cycle gains up to 2 dB more, and loses ST segments that lie outside the QRS plane.
+# A higher margin for the mean cycle gains up to 3 dB more, and loses ST segments that lie outside the QRS plane.
 _LOUDER = 200.0  # than it is
 _KEPT = 1e-3  # Of the heart's power. What is fainter than this in any direction is left in.
 # The usual power of the noise against the heart's, from where each treatment sets in to where it is whole.

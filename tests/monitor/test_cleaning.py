@@ -92,14 +92,15 @@ def test_it_draws_and_never_writes_over_its_input(cli, refusal, noisy, tmp_path)
     assert ".edf" in refusal("clean", noisy[0], "--out", tmp_path / "a.xlsx")
 
 
-def test_the_papers_measure_rises_and_a_clean_record_is_kept(data):
-    row = score_record(data / "mincontact/garment08.hea")
+@pytest.mark.parametrize("name", ["garment01", "garment08"])
+def test_the_papers_measure_rises_and_a_clean_record_is_kept(data, name):
+    row = score_record(data / f"mincontact/{name}.hea")
     assert row["beats_rule"] >= max(row["input"] + 0.1, row["band_pass"])
     assert row["clean_kept"] >= 0.99 and row["beats_gain_db"] >= 7
 
 
 def test_patients_who_were_set_aside_gain_and_keep_their_shapes(data):
-    patients = [score_patient(data / f"{name}.hea") for name in ("svdb/801", "qtdb/sel301", "ludb/105")]
+    patients = [score_patient(data / f"{name}.hea") for name in ("svdb/801", "qtdb/sel301", "ludb/101", "ludb/105")]
     assert np.mean([scores["gain_db"] for scores in patients]) >= 7
     for scores in patients:
         assert min(scores["kept_db"], scores["kept_on_seven_db"]) >= 25 and scores["mains_db"] < -25
