@@ -11,7 +11,7 @@ from hypothesis import settings
 
 from rtecg_drivers.lsl.library import LOCAL_CONFIG
 from support.brokers import Mosquitto, find_mosquitto
-from support.programs import Programs, require
+from support.programs import Programs, free_port, require
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -102,5 +102,5 @@ def browser(tmp_path):
         options.add_argument(f"--{flag}")
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     options.add_argument(f"--user-data-dir={tmp_path / 'profile'}")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
+    with webdriver.Chrome(options, webdriver.ChromeService(driver, port=free_port())) as session:
         yield session

@@ -7,6 +7,9 @@ import time
 
 import pytest
 
+PORTS = range(20000, 32768)  # above those of LSL, and below the ephemeral ports of Linux, macOS and Windows
+_claims = []
+
 
 def require(present, reason):
     """Skip without a tool or data, except in CI, where everything must run."""
@@ -15,9 +18,23 @@ def require(present, reason):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A TCP port that stays free until the test uses it, and while its server restarts.
+
+    It is not one of those that the system gives to any socket that asks, such as a client's. Tests that run
+    side by side claim it by holding the UDP port of the same number until their process ends.
+    """
+    for port in PORTS:
+        claim = socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            claim.bind(("127.0.0.1", port))
+            with socket.socket() as probe:
+                probe.bind(("127.0.0.1", port))
+        except OSError:
+            claim.close()
+        else:
+            _claims.append(claim)
+            return port
+    raise AssertionError(f"no port is free in {PORTS}")
 
 
 def wait_until(condition, timeout=90):
