@@ -116,8 +116,9 @@ class Heart:
         if len(beats) < 2:
             return None
         cuts = shapes.cuts(scene.band, np.array([row for row, _ in beats]) - scene.origin, shapes.LEFT, shapes.RIGHT)
-        templates = scene.in_band([shape.cut for _, shape in beats])
-        return contact(cuts, templates, min(shape.averaged for _, shape in beats))
+        distinct = list(dict.fromkeys(shape for _, shape in beats))
+        templates = scene.in_band([shape.cut for shape in distinct])[[distinct.index(shape) for _, shape in beats]]
+        return contact(cuts, templates, min(shape.averaged for shape in distinct))
 
     def take(self, beat: Detection, scene: Scene, whole: bool) -> None:
         """Learn from a beat that is emitted. `whole`: no beat was missed before it."""

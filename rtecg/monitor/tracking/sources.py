@@ -24,6 +24,7 @@ _NEARLY, _ENOUGH = 1.5, 4.0  # and so do challengers in a row whose odds beyond 
 _LAST_CHANCE = 0.5  # Enough when a recording ends within its first window: no more evidence comes, and no rate.
 _HEALTHY = 2.0  # Under these odds, the heart is judged and challenged on every hop,
 _TURNS = 3  # and above them on one of so many. A sure one without rivals is judged half as often.
+_PLAIN_JUDGED, _PLAIN_CHALLENGED = 18, 6  # the turns of a sure one while the network also vouches for each beat
 _NO_HEART = -2.0  # While no heart is known, only a source under these odds is taken out of the way.
 _PATIENCE = 10  # After so many hops without a heart, only every second one tries a source, unless that is promising.
 _MOST_RIVALS = 2
@@ -46,7 +47,7 @@ class Sources:
         self.wave: Wave | None = None
         """A ventricular wave in the heart's place."""
         self._watch = WaveWatch()
-        self._racing = False
+        self._racing = self._plain = False
         self._near_misses = 0.0
         self._hop = self._without_a_heart = 0
 
@@ -76,9 +77,13 @@ class Sources:
             self.heart = None
         outlook = self.look(scene, oldest)
         if not self.heart or not outlook:
-            self.healthy = self.contested = self._racing = False
+            self.healthy = self.contested = self._racing = self._plain = False
             return None
-        if not self.healthy or self._hop % (_TURNS if self.rivals or self.heart.odds < _ACCEPT else 2 * _TURNS) == 1:
+        sure = not self.rivals and self.heart.odds >= _ACCEPT
+        weakest = min((min(beat.learned, beat.beating) for beat in outlook.beats), default=0.0)
+        self._plain = sure and not self.heart.surprised and weakest > _ACCEPT
+        turns = _PLAIN_JUDGED if self._plain else 2 * _TURNS if sure else _TURNS
+        if not self.healthy or self._hop % turns == 1:
             self.heart.judge(scene)
         self.healthy = bool(self.heart.odds > _HEALTHY and self.heart.strong_at > oldest)
         self._racing = self.heart.odds > 0 and outlook.cycle is not None
@@ -138,7 +143,8 @@ class Sources:
     def _best_unexplained(self, scene: Scene, proposals: Proposals) -> Source | None:
         at_ease = self.healthy and self.heart is not None and not self.heart.surprised
         hopeless = self._without_a_heart >= _PATIENCE and not (self.challenger and self.challenger.odds > 0)
-        if self._hop % (_TURNS if at_ease else 2 if hopeless else 1):
+        turns = _PLAIN_CHALLENGED if self._plain else _TURNS
+        if self._hop % (turns if at_ease else 2 if hopeless else 1):
             return None
         groups = sorted((alike(scene, train - scene.origin) for train in proposals.trains()), key=lambda pair: -pair[0])
         if not self.healthy and (last := self.challenger) and last.odds < _NEARLY:
