@@ -16,11 +16,15 @@ from rtecg.dsp.kernel import Floats
 from ..choices import WINDOW_S
 from .rivals import locked_share
 
-_FROM_HZ = 300  # At lower rates a narrow R wave can be a jump too.
+_FROM_HZ, _JUMPS_FROM_HZ = 240, 300  # At lower rates a flank of a narrow R wave can be a step too, or a jump.
 _MOST_LEADS = 2  # More cancel an edge among themselves, which works best if it stays on all of them.
 _LARGE = 1 / 3  # of the lead's range. A smaller one hides no beat, and may be one step of a coarse converter.
 _AROUND_S = 0.02
 _STEEPER = 4  # than the mean slope, and than all around it but one, which may be the other edge of a short pulse
+_ROUNDED_S = (0.004, 0.007)  # before and after its steepest slope, over which a low-pass at 100 Hz spreads a step
+_ALONE = 3  # Such a step is so much steeper than all else around it. A QRS complex has a second flank.
+_RISE_S = 0.005  # Its height over its steepest slope is less than this,
+_LEVEL = 0.1  # and before it the lead moves by less than this share of its height.
 _TAIL_S = 0.008  # in which the tail's decay is measured
 _KEPT_DECAYS = 9  # The coupling is the lead's own, so their median serves where a beat has spoilt one.
 _TIME_CONSTANTS_S = (0.005, 1.0)  # A slower tail is left to the high-pass.
@@ -42,6 +46,7 @@ class _Edge(NamedTuple):
 class Edges:
     def __init__(self, rate: float) -> None:
         self._rate, self._around, self._tail = rate, round(_AROUND_S * rate), round(_TAIL_S * rate)
+        self._spread = np.arange(-round(_ROUNDED_S[0] * rate), round(_ROUNDED_S[1] * rate))
         self._edges: list[_Edge] = []
         self._decays: defaultdict[int, deque[float]] = defaultdict(lambda: deque(maxlen=_KEPT_DECAYS))
         self._recent: list[int] = []  # samples, on any lead
@@ -70,30 +75,55 @@ class Edges:
         slopes, reach = leads[:, 1:] - leads[:, :-1], self._around
         start, stop = max(self._searched - first, reach), slopes.shape[1] - reach
         self._searched = max(self._searched, first + stop)
-        sizes = np.abs(slopes)
-        least = np.maximum(
-            _LARGE * (leads.max(axis=1) - leads.min(axis=1)), _STEEPER * sizes.sum(axis=1) / sizes.shape[1]
-        )
-        large = sizes[:, start:stop] > least[:, None]
-        if not large.any():
-            return
+        sizes, least_height = np.abs(slopes), _LARGE * (leads.max(axis=1) - leads.min(axis=1))
+        least = np.maximum(least_height / len(self._spread), _STEEPER * sizes.sum(axis=1) / sizes.shape[1])
+        lead, t = np.nonzero(sizes[:, start:stop] > least[:, None])
+        t += start
+        around = np.sort(sizes[lead[:, None], t[:, None] + np.arange(-reach, reach + 1)], axis=1)
         # A recorder that blanks a pacing pulse holds its value. The jump after that is the ECG catching up.
-        large &= sizes[:, start - 1 : stop - 1] > 0
-        for lead, after_start in np.argwhere(large).tolist():
-            t = start + after_start
-            near = np.arange(t - reach, t + reach + 1)
-            jumps = near[sizes[lead, near] > _STEEPER * np.sort(sizes[lead, near])[-3]]
-            if len(jumps) == 2 and np.ptp(jumps) < _PACING_S * self._rate and slopes[lead, jumps].prod() < 0:
-                continue
-            heights, slopes[lead, jumps], sizes[lead, jumps] = slopes[lead, jumps], 0, 0
-            for jump, height in zip(jumps.tolist(), heights.tolist(), strict=True):
-                if not any(edge[:2] == (lead, first + jump + 1) for edge in self._edges):
-                    decay = self._decay(lead, slopes[lead] / height, jump)
-                    self._edges.append(_Edge(lead, first + jump + 1, height, decay))
+        steep = (sizes[lead, t] > _ALONE * around[:, -1 - len(self._spread)]) & (sizes[lead, t - 1] > 0)
+        for each, at in zip(lead[steep].tolist(), t[steep].tolist(), strict=True):
+            if not self._take_jumps(each, slopes[each], at, first, least_height[each]):
+                self._take_step(each, slopes[each], at, first, least_height[each])
 
-    def _decay(self, lead: int, slopes: Floats, jump: int) -> float:
-        """`slopes` are in units of the jump."""
-        before, after = slopes[max(jump - self._tail, 0) : jump].sum(), slopes[jump + 1 : jump + 1 + self._tail].sum()
+    def _take_jumps(self, lead: int, slopes: Floats, t: int, first: int, least_height: float) -> bool:
+        """One or two jumps of a single sample each. Returns whether there are any."""
+        if abs(slopes[t]) <= least_height or self._rate < _JUMPS_FROM_HZ:
+            return False
+        near = np.arange(t - self._around, t + self._around + 1)
+        sizes = np.abs(slopes[near])
+        jumps = near[sizes > _STEEPER * np.sort(sizes)[-3]]
+        if len(jumps) == 2 and np.ptp(jumps) < _PACING_S * self._rate and slopes[jumps].prod() < 0:
+            return True
+        heights, slopes[jumps] = slopes[jumps], 0
+        for jump, height in zip(jumps.tolist(), heights.tolist(), strict=True):
+            if not self._is_known(lead, first + jump + 1):
+                self._edges.append(
+                    _Edge(lead, first + jump + 1, height, self._decay(lead, slopes / height, jump, jump))
+                )
+        return len(jumps) > 0
+
+    def _take_step(self, lead: int, slopes: Floats, t: int, first: int, least_height: float) -> None:
+        """A step that the amplifier has rounded. It counts as a jump at each of its samples."""
+        own = t + self._spread
+        before, after = slopes[t - self._around : own[0]], slopes[own[-1] + 1 : t + self._around + 1]
+        height, steepest = slopes[own].sum(), abs(slopes[t])
+        sudden = steepest == np.abs(slopes[own]).max() and least_height < abs(height) < steepest * _RISE_S * self._rate
+        alone = _ALONE * np.abs(after).max() < steepest and np.ptp([0, *before.cumsum()]) < _LEVEL * abs(height)
+        if not sudden or not alone or self._is_known(lead, first + t + 1):
+            return
+        decay, level = self._decay(lead, slopes / height, own[0], own[-1]), 0.0
+        for jump, slope in zip(own.tolist(), slopes[own].tolist(), strict=True):
+            self._edges.append(_Edge(lead, first + jump + 1, slope - level * math.expm1(-decay), decay))
+            level += slope
+        slopes[own] = 0
+
+    def _is_known(self, lead: int, at: int) -> bool:
+        return any(edge[:2] == (lead, at) for edge in self._edges)
+
+    def _decay(self, lead: int, slopes: Floats, start: int, end: int) -> float:
+        """`slopes` are in units of the edge, which takes those from `start` to `end`."""
+        before, after = slopes[max(start - self._tail, 0) : start].sum(), slopes[end + 1 : end + 1 + self._tail].sum()
         fastest, slowest = (1 / (seconds * self._rate) for seconds in _TIME_CONSTANTS_S)
         left = max(1 + after - before, math.exp(-fastest * self._tail))
         self._decays[lead].append(max(-math.log(left) / self._tail, slowest))
