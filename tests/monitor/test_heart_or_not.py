@@ -62,12 +62,37 @@ def test_pulses_do_not_hide_a_heart(leads, name):
     assert run.acc(BEATS) == 1 and len(given) >= 24
 
 
-@pytest.mark.parametrize("name", ["30 ms", "80 ms"])
+@pytest.mark.parametrize("name", PULSES)
 def test_nor_do_pulses_whose_edges_an_amplifier_has_rounded(name):
     rounded = signal.lfilter(*signal.butter(2, 100, fs=500), 2 * PULSES[name])
     run = Run(ecg(BEATS, 30, leads=1) + on_leads(rounded, 1, 0))
     given = [bpm for bpm in run.bpm(0) if bpm]
     assert run.acc(BEATS) >= 0.9 and len(given) >= 18 and given == pytest.approx([72] * len(given), rel=0.1)
+
+
+@pytest.mark.parametrize("name", ["200 ms", "1 Hz over 0.5 Hz", "0.55 Hz over 5 Hz"])
+def test_nor_does_a_square_wave_at_250_hz(name):
+    run = Run(ecg(BEATS, 30, rate=250, leads=1) + on_leads(2 * PULSES[name][::2], 1, 0), 250)
+    assert run.acc(BEATS) >= 0.95 and run.bpm(10) == pytest.approx([72] * 21, rel=0.1)
+
+
+@pytest.mark.parametrize(("bpm", "ms", "height", "hertz"), [(93, 30, -4, 70), (99, 30, -4, 70), (99, 120, 4, 40)])
+def test_beats_that_go_with_a_rival_do_not_lower_the_rate(bpm, ms, height, hertz):
+    """Behind a low-pass, pulses look so like the beats that some of those are subtracted too."""
+    coupled = signal.lfilter(*signal.butter(1, 1, "highpass", fs=500), height * rectangles(ms, 2.4))
+    pulses = signal.lfilter(*signal.butter(2, hertz, fs=500), coupled)
+    given = [each for each in Run(ecg(rhythm((30, bpm)), 30, leads=1) + on_leads(pulses, 1, 0)).bpm(0) if each]
+    assert given and given == pytest.approx([bpm] * len(given), rel=0.1)
+
+
+@pytest.mark.parametrize("record", ["mitdb/100", "mitdb/107", "mitdb/209", "qtdb/sele0111", "cpsc2019/00072"])
+def test_the_steep_flank_of_a_real_beat_is_no_step(data, record):
+    read = wfdb.rdrecord(data / record)
+    for second in range(min(read.sig_len // read.fs, 120) - 1):
+        samples = read.p_signal[second * read.fs : (second + 2) * read.fs].T
+        kept = samples.copy()
+        Edges(read.fs).remove(kept, 0)
+        assert np.array_equal(kept, samples)
 
 
 @pytest.mark.parametrize("habit", ["blanked", "coarse", "repeated"])

@@ -21,6 +21,7 @@ from .templates import Bank, Template
 _KEPT_BEATS, _KEPT_INTERVALS = 48, 24  # The beats fill a window at 240 bpm.
 _RECENT_INTERVALS = 8
 _LONGEST_INTERVAL_S = 3.0
+_SKIPPED = 1.5  # An interval so many times the longest of the recent ones may be two.
 _SETTLING_S = 7.5  # of beats, in which deinterleaving would tell two sources apart
 _SURE_CHANCE = 0.9  # from which a beat is learned from
 _NEW_SHAPE = 2.0  # the network's log odds from which a beat that fits no template starts one
@@ -119,6 +120,12 @@ class Heart:
         distinct = list(dict.fromkeys(shape for _, shape in beats))
         templates = scene.in_band([shape.cut for shape in distinct])[[distinct.index(shape) for _, shape in beats]]
         return contact(cuts, templates, min(shape.averaged for shape in distinct))
+
+    def may_have_lost_a_beat(self, time: float, others: Floats) -> bool:
+        """Whether the interval up to `time` is unusually long, and one of `others` lies where a beat was due."""
+        longest = max(list(self._intervals)[-_RECENT_INTERVALS:], default=np.inf)
+        covered = np.abs(others - (self._last + self.interval)) < SAME_BEAT_S
+        return bool(time - self._last > _SKIPPED * longest and covered.any())
 
     def take(self, beat: Detection, scene: Scene, whole: bool) -> None:
         """Learn from a beat that is emitted. `whole`: no beat was missed before it."""

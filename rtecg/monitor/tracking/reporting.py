@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtecg.dsp.condition import RATE
 from rtecg.dsp.sequence import REFRACTORY_S
 
 from ..method import Finding, Window
 from .detection import Detection, Outlook
 from .heart import Heart
+from .rivals import Rival
 from .scene import Scene
 from .sources import FRESH_S, Sources
 from .waves import SLOWER
@@ -64,7 +66,7 @@ class Reporter:
         afresh, self._epoch = heart.epoch is not self._epoch, heart.epoch
         if afresh:
             self._risks.clear()
-        beats, doubts = self._vouched(heart, outlook, scene, window)
+        beats, doubts = self._vouched(heart, sources.rivals, outlook, scene, window)
         errors = float(sum(risk for time, risk in self._risks if time > now - _AVERAGED_S))
         tolerable = max(_TOLERABLE, _TOLERABLE_SHARE * np.count_nonzero(heart.beats > now - _AVERAGED_S))
         quality, silence = 1 / (1 + (errors / float(tolerable)) ** 2), now - heart.strong_at
@@ -91,14 +93,17 @@ class Reporter:
         return finding, objection or f"{errors:.1f} errors expected"
 
     def _vouched(
-        self, heart: Heart, outlook: Outlook, scene: Scene, window: Window
+        self, heart: Heart, rivals: list[Rival], outlook: Outlook, scene: Scene, window: Window
     ) -> tuple[list[Detection], list[Doubt]]:
-        """The beats that are due and may go out, which the heart learns from; and where one was withheld."""
+        """The beats that are due and may go out, which the heart learns from; and where one was withheld or lost."""
         beats, doubts = [], []
         for beat in outlook.beats:
             if not window.oldest <= beat.time <= window.newest:
                 continue
             vouched = _may_go_out(beat, heart)
+            if vouched and any(heart.may_have_lost_a_beat(beat.time, rival.events / RATE) for rival in rivals):
+                doubts.append((beat.time - REFRACTORY_S, beat.time - REFRACTORY_S + _INSTANT_S))
+                self._whole = False
             if vouched:
                 heart.take(beat, scene, self._whole)
                 self._risks.append((beat.time, 1 - _confidence(beat)))
