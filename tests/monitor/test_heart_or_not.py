@@ -76,9 +76,9 @@ def test_nor_does_a_square_wave_at_250_hz(name):
     assert run.acc(BEATS) >= 0.95 and run.bpm(10) == pytest.approx([72] * 21, rel=0.1)
 
 
-@pytest.mark.parametrize(("bpm", "ms", "height", "hertz"), [(93, 30, -4, 70), (99, 30, -4, 70), (99, 120, 4, 40)])
-def test_beats_that_go_with_a_rival_do_not_lower_the_rate(bpm, ms, height, hertz):
-    """Behind a low-pass, pulses look so like the beats that some of those are subtracted too."""
+@pytest.mark.parametrize(("bpm", "ms", "height", "hertz"), [(93, 30, -4, 70), (99, 120, 4, 40), (99, 30, 4, 40)])
+def test_pulses_that_look_like_the_beats_do_not_falsify_the_rate(bpm, ms, height, hertz):
+    """Behind a low-pass, some beats are subtracted with the pulses, and some pulses pass for beats."""
     coupled = signal.lfilter(*signal.butter(1, 1, "highpass", fs=500), height * rectangles(ms, 2.4))
     pulses = signal.lfilter(*signal.butter(2, hertz, fs=500), coupled)
     given = [each for each in Run(ecg(rhythm((30, bpm)), 30, leads=1) + on_leads(pulses, 1, 0)).bpm(0) if each]

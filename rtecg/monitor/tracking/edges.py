@@ -1,4 +1,4 @@
-"""Takes out edges: jumps from one sample to the next, as from a calibration pulse, a switch or a static discharge.
+"""Takes out edges: steps of a few milliseconds at most, as from a calibration pulse, a switch or a static discharge.
 
 No heart is that fast, but after the low-pass an edge can look like a QRS complex. So it goes at the input's own rate,
 together with the tail that the amplifier's coupling gives it.

@@ -22,6 +22,9 @@ _KEPT_BEATS, _KEPT_INTERVALS = 48, 24  # The beats fill a window at 240 bpm.
 _RECENT_INTERVALS = 8
 _LONGEST_INTERVAL_S = 3.0
 _SKIPPED = 1.5  # An interval so many times the longest of the recent ones may be two.
+_UNDISTURBED = 1.1  # Intervals within this ratio show a rhythm that goes on as it was.
+_AROUND_AN_INTRUDER = 5  # beats, with itself
+_SOONEST_S = 0.33  # from a beat to an interpolated one, and from that to the next
 _SETTLING_S = 7.5  # of beats, in which deinterleaving would tell two sources apart
 _SURE_CHANCE = 0.9  # from which a beat is learned from
 _NEW_SHAPE = 2.0  # the network's log odds from which a beat that fits no template starts one
@@ -126,6 +129,15 @@ class Heart:
         longest = max(list(self._intervals)[-_RECENT_INTERVALS:], default=np.inf)
         covered = np.abs(others - (self._last + self.interval)) < SAME_BEAT_S
         return bool(time - self._last > _SKIPPED * longest and covered.any())
+
+    @property
+    def has_taken_an_intruder(self) -> bool:
+        """The third newest beat splits an interval without disturbing the rhythm, and is too near to be ectopic."""
+        if len(self._taken) < _AROUND_AN_INTRUDER:
+            return False
+        before, one, other, after = np.diff(list(self._taken)[-_AROUND_AN_INTRUDER:]).tolist()
+        whole = before, one + other, after
+        return min(one, other) < _SOONEST_S and max(whole) < _UNDISTURBED * min(whole)
 
     def take(self, beat: Detection, scene: Scene, whole: bool) -> None:
         """Learn from a beat that is emitted. `whole`: no beat was missed before it."""

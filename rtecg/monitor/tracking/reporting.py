@@ -106,7 +106,7 @@ class Reporter:
                 self._whole = False
             if vouched:
                 heart.take(beat, scene, self._whole)
-                self._risks.append((beat.time, 1 - _confidence(beat)))
+                self._risks.append((beat.time, 1 - _confidence(beat) + heart.has_taken_an_intruder))
                 beats.append(beat)
             else:
                 doubts.append((beat.time, beat.time + _INSTANT_S))
