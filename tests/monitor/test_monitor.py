@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from rtecg import Beat, HeartRate, Monitor, Signal, analyze
+from rtecg.dsp import ica
+from rtecg.monitor import blas
 from rtecg.monitor.choices import METHODS
 from rtecg.monitor.ring import Ring
 from rtecg_drivers.simulator import Simulator
@@ -162,3 +165,15 @@ def test_faulty_input_gives_no_crash_warning_or_nan(method, seed):
     assert all(0 <= beat.confidence <= 1 for beat in run.beats)
     assert all(0 <= rate.quality <= 1 and 15 < (rate.bpm or 60) <= 300 for rate in run.rates)
     assert (np.diff(run.times) > 0).all()
+
+
+def test_a_hop_uses_one_blas_thread_and_leaves_the_callers_setting(monkeypatch):
+    def threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    blas._libraries.cache_clear()  # An earlier test may have looked before SciPy's was loaded.
+    seen, step = [], ica.step
+    monkeypatch.setattr(ica, "step", lambda *arguments: seen.append(threads()) or step(*arguments))
+    with threadpool_limits(2):
+        Monitor(500, 3).feed(LEADS[:2000])
+        assert seen and all(each == {1} for each in seen) and threads() == {2}

@@ -9,6 +9,7 @@ from rtecg.dsp.contact import AMPLITUDE_S, amplitude
 from rtecg.dsp.network import ROWS_PER_FRAME
 from rtecg.dsp.tones import without_tones
 
+from ..blas import one_thread
 from ..choices import WINDOW_S
 from ..method import Finding, Grounds, Trace, Window
 from .conditioner import Conditioner
@@ -32,6 +33,7 @@ class TrackingMethod:
         self._reporter = Reporter()
         self._had_a_tone = False
 
+    @one_thread()
     def analyse(self, window: Window) -> Finding:
         now, usable, sources = window.end / self._rate, np.flatnonzero(window.usable), self._sources
         rows = conditioned = self._conditioner.update(window)
@@ -72,6 +74,7 @@ class TrackingMethod:
             grounds=self._grounds(reason, outlook, scene),
         )
 
+    @one_thread()
     def glance(self, window: Window) -> Finding:
         """The newest beats, by the templates of the last hop. Nothing is learned from them, and no source is judged."""
         heart, usable = self._sources.heart, np.flatnonzero(window.usable)
