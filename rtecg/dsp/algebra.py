@@ -9,6 +9,19 @@ _MOST_SWEEPS, _NEGLIGIBLE = 12, 1e-10
 
 
 @kernel
+def gram(rows: Floats) -> Floats:
+    """`rows @ rows.T`, in float64. For a few dozen long rows, BLAS spends as long on copying them as on the sums."""
+    out = np.empty((len(rows), len(rows)))
+    for a in range(len(rows)):
+        for b in range(a + 1):
+            total = rows.dtype.type(0)
+            for t in range(rows.shape[1]):
+                total += rows[a, t] * rows[b, t]
+            out[a, b] = out[b, a] = total
+    return out
+
+
+@kernel
 def factorise(a: Floats) -> float:
     """In place, on the lower triangle, with the diagonal inverted. Returns the log determinant."""
     product = 1.0

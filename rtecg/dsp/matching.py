@@ -43,10 +43,12 @@ def scatter_sums(u: Floats) -> Floats:
     sums = np.empty((n // 2 + 1, leads, leads))
     for a in range(leads):
         for b in range(a + 1):
-            sums[0, a, b] = total = 0.0
-            for i in range(n // 2):
-                total += u[2 * i, a] * u[2 * i, b]
-                sums[i + 1, a, b] = total
+            sums[0, a, b] = 0.0
+    for i in range(n // 2):
+        for a in range(leads):
+            value = u[2 * i, a]
+            for b in range(a + 1):
+                sums[i + 1, a, b] = sums[i, a, b] + value * u[2 * i, b]
     return sums
 
 

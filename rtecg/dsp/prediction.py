@@ -26,30 +26,30 @@ def unit_slopes(rows: Floats, usable: Ints) -> Floats:
     return out
 
 
+@kernel
 def errors(x: Floats, weights: Floats) -> Floats:
     """What is left of each row when its prediction is taken off. The first 2 * ORDER rows have none, and are 0."""
-    return _subtract_predictions(x, x @ weights)
-
-
-@kernel
-def _subtract_predictions(x: Floats, parts: Floats) -> Floats:
-    """`parts[k]` is what each row predicts of the row 2 * (k + 1) later."""
-    leads = x.shape[1]
-    out = np.zeros(x.shape)
-    target, source = out.ravel()[2 * ORDER * leads :], x.ravel()[2 * ORDER * leads :]
-    for i in range(len(target)):
-        target[i] = source[i]
-    for k in range(ORDER):
-        part = parts[k].ravel()[2 * (ORDER - 1 - k) * leads :]
-        for i in range(len(target)):
-            target[i] -= part[i]
+    n, leads = x.shape
+    by_lead, left, out = np.empty((leads, n)), np.empty(max(n - 2 * ORDER, 0)), np.zeros((n, leads))
+    for c in range(leads):  # Loops vectorise along time, and not across so few leads.
+        for t in range(n):
+            by_lead[c, t] = x[t, c]
+    for c in range(leads):
+        for t in range(len(left)):
+            left[t] = by_lead[c, t + 2 * ORDER]
+        for other in range(leads):
+            for k in range(ORDER):
+                past, weight = by_lead[other, 2 * (ORDER - 1 - k) :], weights[k, other, c]
+                for t in range(len(left)):
+                    left[t] -= weight * past[t]
+        for t in range(len(left)):
+            out[t + 2 * ORDER, c] = left[t]
     return out
 
 
 def fit(x: Floats) -> Floats:
     """Weights shaped (ORDER, leads, leads), for the rows 2, 4, ... before the predicted one."""
-    leads, quiet = x.shape[1], _quiet_past(x)
-    covariance = quiet @ quiet.T
+    leads, covariance = x.shape[1], algebra.gram(_quiet_past(x))
     root = algebra.whitener(covariance[leads:, leads:].copy(), 0.0, _RIDGE)
     return np.asarray((root @ (root.T @ covariance[leads:, :leads])).reshape(ORDER, leads, leads))
 

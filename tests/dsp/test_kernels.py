@@ -48,6 +48,12 @@ def test_local_maxima(values, reach):
     assert peaks.local_maxima(x, reach).tolist() == expected
 
 
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_gram(kind):
+    rows = coloured(99, 7).T.astype(kind, order="C")
+    assert np.allclose(algebra.gram(rows), rows @ rows.T, rtol=1e-4, atol=1e-3)
+
+
 @one_or_seven
 def test_whitener(leads):
     covariance = np.atleast_2d(np.cov(coloured(99, leads).T))

@@ -51,7 +51,7 @@ class Separator:
         """Starts from the last hop's filters. All components are kept, so a wrong one cannot hide the heart."""
         lags = min(max(_DIMENSIONS // len(usable), _TAPS[0]), _TAPS[1]) - 1
         lagged = proposing.lagged_slopes(rows, usable, lags)
-        covariance = (lagged @ lagged.T).astype(np.float64) / lagged.shape[1]
+        covariance = algebra.gram(lagged) / lagged.shape[1]
         whitener = algebra.whitener(covariance, 0.0, _RIDGE)
         if self._filters is not None and self._usable == usable.tolist():
             filters, iterations = self._filters, _FOLLOWING if healthy else _SEARCHING
