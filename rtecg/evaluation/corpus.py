@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,9 @@ _BY_RHYTHM |= dict.fromkeys(("(VF", "(VFIB", "(VFL"), "fibrillation")
 _SAME_PATIENT = {"202": "201"}
 _PER_CLASS = 60
 PAPER_TRAINING = 64
+# The databases' patients are at rest. So that a runner's pulse is no tachycardia, some normal windows are also played
+# faster, towards these rates.
+_HURRIED_BPM, _HURRIED, _MOST_HURRY = (130, 150, 170, 190), 15, 2.5
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Labelled:
     """Prepared, and shaped (windows, leads, samples), with the first lead repeated where there is no second."""
     features: Floats
     """For the recipe `beats`."""
+    hurried: Floats
+    """The same of the window played faster, for training only. NaN for most."""
     starts: Floats
     classes: Ints
     patient: str
@@ -79,20 +85,33 @@ def labelled_windows(header: Path, seed: int, with_beats: bool) -> Labelled:
     for start in starts:
         part = record.samples[round(start * record.rate) :][: round(SECONDS * record.rate)]
         windows.append([prepared(lead, record.rate) for lead in (part[:, 0], part[:, min(1, part.shape[1] - 1)])])
-    features = _with_beats(record, starts) if with_beats and chosen else np.zeros((len(starts), FEATURES))
+    features, hurried = np.zeros((len(starts), FEATURES)), np.full((len(starts), FEATURES), np.nan)
+    if with_beats and chosen:
+        beats = np.array([beat.time_s for beat in analyze(record.samples, record.rate)])
+        features[:] = [_described(record, beats, start) for start in starts]
+        normal = np.flatnonzero(classes == CLASSES.index("normal"))[:_HURRIED]
+        for i, bpm in zip(normal, cycle(_HURRIED_BPM)):
+            if hurry := _hurry(record.reference.times, starts[i], bpm):
+                hurried[i] = _described(record, beats, starts[i], hurry)
     patient = _SAME_PATIENT.get(header.stem, header.stem)
-    return Labelled(np.array(windows).reshape(-1, 2, SAMPLES), features, starts, classes, patient)
+    return Labelled(np.array(windows).reshape(-1, 2, SAMPLES), features, hurried, starts, classes, patient)
 
 
-def _with_beats(record: Record, starts: Floats) -> Floats:
-    """Each window as a stream's reader would describe it, with the beats that would be out by then."""
-    beats, described = np.array([beat.time_s for beat in analyze(record.samples, record.rate)]), []
-    for start in starts:
-        first, last = (round(max(time, 0) * record.rate) for time in (start - BEFORE_S, start + SECONDS + AFTER_S))
-        known, origin = beats[beats < start + SECONDS + LATENCY_S - GUARD_S], first / record.rate
-        leads = bridge(record.samples[first:last])
-        described.append(describe_with_beats(leads, record.rate, start - origin, known - origin).features)
-    return np.array(described)
+def _hurry(labelled: Floats, start: float, bpm: float) -> float | None:
+    """How many times as fast a window must be played for this rate. None where no labels vouch for its beats."""
+    intervals = np.diff(labelled[(labelled > start) & (labelled < start + SECONDS)])
+    if not len(intervals) or start < _MOST_HURRY * SECONDS:
+        return None
+    return float(np.clip(bpm / 60 * intervals.mean(), 1, _MOST_HURRY))
+
+
+def _described(record: Record, beats: Floats, start: float, hurry: float = 1.0) -> Floats:
+    """As a stream's reader would describe it, with the beats that would be out by then. Hurrying keeps its end."""
+    rate = round(record.rate * hurry) if hurry > 1 else record.rate
+    beats, start = beats * (record.rate / rate), (start + SECONDS) * (record.rate / rate) - SECONDS
+    first, last = (round(max(time, 0) * rate) for time in (start - BEFORE_S, start + SECONDS + AFTER_S))
+    known, origin = beats[beats < start + SECONDS + LATENCY_S - GUARD_S], first / rate
+    return describe_with_beats(bridge(record.samples[first:last]), rate, start - origin, known - origin).features
 
 
 @dataclass(frozen=True)
@@ -101,6 +120,7 @@ class Corpus:
 
     windows: Floats
     features: Floats
+    hurried: Floats
     classes: Ints
     patients: Ints
     places: list[tuple[Path, float]]
@@ -109,7 +129,9 @@ class Corpus:
     def training(self, rows: Ints, recipe: Recipe, seed: int) -> Model:
         """Shape features learn from both leads of every window, and the paper's from 64 first leads a class."""
         if recipe.features == "beats":
-            return fit(self.features[rows], self.classes[rows], self.patients[rows], recipe)
+            again = rows[np.isfinite(self.hurried[rows, 0])]
+            described, rows = np.vstack([self.features[rows], self.hurried[again]]), np.append(rows, again)
+            return fit(described, self.classes[rows], self.patients[rows], recipe)
         if recipe.features == "shape":
             described = self.shapes[rows].reshape(2 * len(rows), -1)
             return fit(described, self.classes[rows].repeat(2), self.patients[rows].repeat(2), recipe)
@@ -142,6 +164,7 @@ def gather(headers: Sequence[Path], seed: int, report: Report, workers: Workers,
     return Corpus(
         np.concatenate([part.windows for part in parts]),
         np.concatenate([part.features for part in parts]),
+        np.concatenate([part.hurried for part in parts]),
         classes,
         np.unique([part.patient for part in parts], return_inverse=True)[1].repeat(counts),
         [(header, start) for header, part in found.items() for start in part.starts.tolist()],

@@ -24,6 +24,8 @@ _BEAT_FEATURES = 42
 FEATURES = 75
 ORDERLINESS = (2, 7)
 """The features that tell how orderly a racing rhythm is: the log odds that a heart is beating, in either view."""
+SHAPE = slice(14, 33)
+"""Those of `shape_features`."""
 
 
 class Description(NamedTuple):

@@ -13,8 +13,9 @@ from rtecg.dsp.kernel import Floats, Ints
 from .names import CLASSES
 
 _TACHYCARDIA, _FIBRILLATION = CLASSES.index("tachycardia"), CLASSES.index("fibrillation")
-# Of the training weight, in the order of CLASSES, where fibrillation joins tachycardia. Normal gets half.
-_KIND_SHARES = (4.0, 1.0, 2.0, 1.0)
+# Of the training weight, in the order of CLASSES, where fibrillation joins tachycardia. With these, about the
+# same share of normal windows as of abnormal ones is mistaken.
+_KIND_SHARES = (1.5, 1.0, 2.0, 1.0)
 _PENALTY = 0.02  # on the squares of the weights, against the mean loss
 
 

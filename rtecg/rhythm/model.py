@@ -8,11 +8,12 @@ import numpy as np
 from rtecg.dsp.kernel import Floats, Ints
 
 from . import logistic
-from .beats import ORDERLINESS
+from .beats import ORDERLINESS, SHAPE
 from .features import shape_features, spectra
 from .names import CLASSES, Recipe
 
 _VOTERS = 15
+_SHAPE_BESIDE_BEATS = 0.5  # Shape tells patients apart as much as rhythms, so it is scaled down by this.
 _BEYOND_ALL = 1.2  # With the beats, other guards know what is no heart, so only a window far from all is unfamiliar.
 
 
@@ -86,6 +87,8 @@ def fit(described: Floats, classes: Ints, patients: Ints, recipe: Recipe, seed: 
     else:
         basis = bases.principal(centred) if recipe.features == "pca" else bases.independent(centred, classes, seed)
         basis = basis[:, : recipe.kept]
+    if recipe.features == "beats":
+        basis[:, SHAPE] *= _SHAPE_BESIDE_BEATS
     points = centred @ basis
     # How far windows lie from those of other patients shows what to expect of a new one.
     step = len(points) // 1500 + 1

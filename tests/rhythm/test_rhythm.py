@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 import wfdb
 
+from rtecg.evaluation.corpus import labelled_windows
 from rtecg.monitor.tracking.evidence import SURE
 from rtecg.rhythm import bases, storage
+from rtecg.rhythm.beats import SHAPE as SHAPE_FEATURES
 from rtecg.rhythm.beats import describe_with_beats
 from rtecg.rhythm.features import prepared, spectra
 from rtecg.rhythm.model import describe, fit
@@ -142,6 +144,14 @@ def test_the_default_model_on_new_patients_on_garments_and_without_a_heart(cli, 
         for suffix in ("dat", "atr"):
             (tmp_path / f"{name}.{suffix}").symlink_to(data / f"mitdb/{name}.{suffix}")
     assert cli("rhythm", "train", *records, "--out", tmp_path / "m")[0] == 0
+    usual_interval = SHAPE_FEATURES.stop + 2
+    at_rest = labelled_windows(records[1], 0, with_beats=True)
+    hurried_bpm = 60 / np.exp(at_rest.hurried[:, usual_interval])
+    assert (60 / np.exp(at_rest.features[:, usual_interval])).max() < 80
+    assert np.count_nonzero(hurried_bpm > 120) >= 12 and np.nanmax(hurried_bpm) > 165
+    model = storage.load(tmp_path / "m")
+    normal = model.points[model.classes == 0] / model.basis.diagonal() + model.mean
+    assert np.isclose(60 / np.exp(normal[:, usual_interval]), np.nanmax(hurried_bpm), rtol=1e-3).any()
 
     def named(record, start_s=0, seconds=60):
         rate = wfdb.rdheader(str(data / record)).fs
@@ -160,5 +170,7 @@ def test_the_default_model_on_new_patients_on_garments_and_without_a_heart(cli, 
     assert arrest.get("tachycardia", 0) + arrest.get("fibrillation", 0) >= 0.6  # It begins after 14 s.
     for name in ("garment02", "seat03"):
         assert set(shares(f"mincontact/{name}")) <= {"normal", "unknown"}
+    running = labels(cli, tmp_path / "m", "sim://garment?bpm=180&seconds=60")
+    assert running.count(("normal", "")) >= 18
     for name in ("heartless/wrist-s5_low_resistance_bike", "mincontact/empty-seat01"):
         assert shares(name) == {"unknown": 1}
