@@ -84,11 +84,11 @@ def fit(described: Floats, classes: Ints, patients: Ints, recipe: Recipe, seed: 
     centred = described - mean
     if recipe.features in ("beats", "shape"):
         basis = np.diag(1 / (centred.std(axis=0) + 1e-9))
+        if recipe.features == "beats":
+            basis[:, SHAPE] *= _SHAPE_BESIDE_BEATS
     else:
         basis = bases.principal(centred) if recipe.features == "pca" else bases.independent(centred, classes, seed)
         basis = basis[:, : recipe.kept]
-    if recipe.features == "beats":
-        basis[:, SHAPE] *= _SHAPE_BESIDE_BEATS
     points = centred @ basis
     # How far windows lie from those of other patients shows what to expect of a new one.
     step = len(points) // 1500 + 1

@@ -78,6 +78,8 @@ class Edges:
         sizes, least_height = np.abs(slopes), _LARGE * (leads.max(axis=1) - leads.min(axis=1))
         least = np.maximum(least_height / len(self._spread), _STEEPER * sizes.sum(axis=1) / sizes.shape[1])
         lead, t = np.nonzero(sizes[:, start:stop] > least[:, None])
+        if not len(t):
+            return
         t += start
         around = np.sort(sizes[lead[:, None], t[:, None] + np.arange(-reach, reach + 1)], axis=1)
         # A recorder that blanks a pacing pulse holds its value. The jump after that is the ECG catching up.
@@ -98,9 +100,8 @@ class Edges:
         heights, slopes[jumps] = slopes[jumps], 0
         for jump, height in zip(jumps.tolist(), heights.tolist(), strict=True):
             if not self._is_known(lead, first + jump + 1):
-                self._edges.append(
-                    _Edge(lead, first + jump + 1, height, self._decay(lead, slopes / height, jump, jump))
-                )
+                decay = self._decay(lead, slopes / height, jump, jump)
+                self._edges.append(_Edge(lead, first + jump + 1, height, decay))
         return len(jumps) > 0
 
     def _take_step(self, lead: int, slopes: Floats, t: int, first: int, least_height: float) -> None:

@@ -57,9 +57,13 @@ class Heart:
         return self._taken[-1] if self._taken else -np.inf
 
     @property
+    def _recent_intervals(self) -> list[float]:
+        return list(self._intervals)[-_RECENT_INTERVALS:]
+
+    @property
     def interval(self) -> float:
         """The mean of its last few, in seconds."""
-        return fmean(list(self._intervals)[-_RECENT_INTERVALS:]) if self._intervals else 0.0
+        return fmean(self._recent_intervals) if self._intervals else 0.0
 
     def adopt(self, source: Source, scene: Scene) -> None:
         """Its shape joins the bank, in the place of any that is like it."""
@@ -126,7 +130,7 @@ class Heart:
 
     def may_have_lost_a_beat(self, time: float, others: Floats) -> bool:
         """Whether the interval up to `time` is unusually long, and one of `others` lies where a beat was due."""
-        longest = max(list(self._intervals)[-_RECENT_INTERVALS:], default=np.inf)
+        longest = max(self._recent_intervals, default=np.inf)
         covered = np.abs(others - (self._last + self.interval)) < SAME_BEAT_S
         return bool(time - self._last > _SKIPPED * longest and covered.any())
 

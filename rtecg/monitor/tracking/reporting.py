@@ -101,10 +101,10 @@ class Reporter:
             if not window.oldest <= beat.time <= window.newest:
                 continue
             vouched = _may_go_out(beat, heart)
-            if vouched and any(heart.may_have_lost_a_beat(beat.time, rival.events / RATE) for rival in rivals):
-                doubts.append((beat.time - REFRACTORY_S, beat.time - REFRACTORY_S + _INSTANT_S))
-                self._whole = False
             if vouched:
+                if any(heart.may_have_lost_a_beat(beat.time, rival.events / RATE) for rival in rivals):
+                    doubts.append((beat.time - REFRACTORY_S, beat.time - REFRACTORY_S + _INSTANT_S))
+                    self._whole = False
                 heart.take(beat, scene, self._whole)
                 self._risks.append((beat.time, 1 - _confidence(beat) + heart.has_taken_an_intruder))
                 beats.append(beat)
