@@ -76,12 +76,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     logs.configure(arguments)
     daemon = getattr(arguments, "daemon", False)
 
-    def terminated(*_: object) -> NoReturn:
+    def terminated(number: int, _frame: object) -> NoReturn:
         if daemon:
-            _LOG.info("stopping: got SIGTERM")
-        sys.exit(0 if daemon else 128 + signal.SIGTERM)
+            _LOG.info("stopping: got %s", signal.Signals(number).name)
+        sys.exit(0 if daemon else 128 + number)
 
     signal.signal(signal.SIGTERM, terminated)
+    if daemon and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # nohup is respected
+        signal.signal(signal.SIGHUP, terminated)
     try:
         arguments.run(arguments)
         sys.stdout.flush()

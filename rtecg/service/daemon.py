@@ -13,6 +13,7 @@ from .fleet.fleet import Fleet
 from .fleet.group import load_methods
 from .limits import make_room
 from .settings import Settings
+from .signals import STOP_SIGNALS
 from .systemd import notify, supervised
 from .threads import Detached
 
@@ -59,7 +60,7 @@ async def _run(
         if not task.cancelled():
             stop(str(task.exception() or "its output has ended"))
 
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in STOP_SIGNALS:
         if signal.getsignal(number) is not signal.SIG_IGN or number == signal.SIGINT:  # nohup is respected
             loop.add_signal_handler(number, stop, f"got {number.name}")
     if settings.duration:

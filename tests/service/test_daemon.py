@@ -1,6 +1,7 @@
 """The command, a real broker and a real subscriber."""
 
 import json
+import os
 import re
 import shutil
 import signal
@@ -9,7 +10,9 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from support.brokers import listening
+from rtecg_drivers import Options
+from rtecg_drivers.registry import open_recording
+from support.brokers import Subscriber, listening
 from support.programs import free_port, require, wait_until
 from support.signals import beat_times
 
@@ -63,6 +66,26 @@ def test_status_turns_offline_on_every_way_out(broker, programs, number):
     daemon.send_signal(number)
     daemon.finished(-9 if number == signal.SIGKILL else 0)
     subscriber.wait_offline()
+
+
+@pytest.mark.parametrize(
+    ("command", "number"), [("demo", signal.SIGTERM), ("run", signal.SIGINT), ("run", signal.SIGHUP)]
+)
+def test_a_signal_to_the_whole_process_group_stops_it_cleanly(programs, tmp_path, command, number):
+    port, folder = free_port(), tmp_path / "recorded"
+    rest = ("sim://garment", "--record", folder) if command == "run" else ("--page", 0)
+    daemon = programs.patched_rtecg("import os; os.setsid()", command, *rest, "--port", port, "--speed", 10)
+    wait_until(lambda: listening(port))
+    subscriber = Subscriber(port)
+    wait_until(lambda: subscriber.on("beat"))
+    os.killpg(daemon.pid, number)
+    assert daemon.finished().err.endswith(f"stopping: got {number.name}\n")
+    with pytest.raises(ProcessLookupError):
+        wait_until(lambda: os.killpg(daemon.pid, 0), timeout=10)
+    subscriber.wait_offline()
+    subscriber.close()
+    if command == "run":
+        assert open_recording(str(folder), Options()).info.length == 500 * subscriber.on("heart_rate")[-1]["time_s"]
 
 
 @pytest.mark.usefixtures("_from_nothing")

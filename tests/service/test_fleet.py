@@ -65,7 +65,8 @@ def test_one_page_one_log_and_one_clean_stop(start, broker):
     assert all(f'rtecg_up{{device="{name}"}} 1.0' in fetch(port, "/metrics")[1] for name in "abc")
 
     other = other_process(daemon)
-    os.kill(other, signal.SIGTERM)  # as from `pkill`
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):  # as from `pkill`, or from systemd
+        os.kill(other, number)
     log = daemon.stop().err
     assert "bad is not started: there is no simulation 'sofa'" in log and "INFO rtecg: b: 'CH1'" in log
     assert "has died" not in log and "not reached" not in log and has_ended(other)

@@ -2,10 +2,10 @@
 
 import asyncio
 import logging
-import signal
 import socket
+import subprocess
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -13,6 +13,7 @@ from typing import Self
 from iotcore import Broker
 
 from ..settings import Settings
+from ..signals import shielding_children
 from .connection import Connector
 from .doorway import open_doorway
 from .failures import LinkError
@@ -21,6 +22,7 @@ from .terms import Message
 _LOG = logging.getLogger(__name__)
 _CHECK_S = 1.0
 _PATIENCE = 2  # failed checks in a row, since this process may have been stopped during one
+_KILL_S = 0.1  # The library waits so long for its SIGTERM, which the child never gets, and again after its SIGKILL.
 _PING_TOPIC = "rtecg-broker-ping"
 # Small segments, because by default the broker keeps a log of a gigabyte in memory.
 _ROUTER = """id = 0
@@ -71,13 +73,16 @@ class EmbeddedBroker:
         except (OSError, RuntimeError) as error:
             door.close()
             raise ValueError(f"cannot start the embedded broker ({error}); name another with --broker") from None
+        except BaseException:  # The daemon was stopped meanwhile.
+            door.close()
+            self._stop()
+            raise
         self._doorway.enter_context(open_doorway(door, self.port4, self.port5))
         return self
 
     def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
         self._doorway.close()
-        if self._child:
-            self._child.stop(timeout=0.5)
+        self._stop()
 
     async def run(self) -> None:
         """Restarts a broker that has died or no longer answers. Until cancelled."""
@@ -101,12 +106,17 @@ class EmbeddedBroker:
     def _restart(self) -> None:
         assert self._child
         _LOG.error("the embedded broker %s, and is restarted", "hangs" if self._child.is_running else "has died")
-        self._child.stop(timeout=0.5)
+        self._stop()
         self.restarts += 1
         try:
             self._start()
         except (OSError, RuntimeError) as error:
             _LOG.error("cannot start the embedded broker (%s); it is tried again", error)
+
+    def _stop(self) -> None:
+        if self._child:
+            with suppress(subprocess.TimeoutExpired):  # It is killed, and on a busy machine just takes longer to go.
+                self._child.stop(timeout=_KILL_S)
 
     def _start(self) -> None:
         with tempfile.TemporaryDirectory(prefix="rtecg-") as folder:
@@ -116,9 +126,5 @@ class EmbeddedBroker:
             )
             config.write_text(_ROUTER + "".join(listeners))
             self._child = Broker(config_path=str(config))
-            # The child inherits the mask. It must outlive a Ctrl-C, to carry the last beats and `offline`.
-            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-            try:
+            with shielding_children():
                 self._child.start()
-            finally:
-                signal.pthread_sigmask(signal.SIG_SETMASK, mask)

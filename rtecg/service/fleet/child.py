@@ -5,7 +5,6 @@ import gc
 import inspect
 import logging
 import os
-import signal
 import socket
 import sys
 from collections.abc import Sequence
@@ -77,5 +76,4 @@ async def _serve() -> None:
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # The daemon says when to stop.
     asyncio.run(_serve())

@@ -15,6 +15,7 @@ from typing import Any
 from ..delivery.connection import Connector
 from ..device import Device
 from ..settings import DeviceSettings, Settings
+from ..signals import shielding_children
 from .channel import Channel
 from .group import Answer, report_not_started
 
@@ -40,7 +41,7 @@ class _Process:
     async def start(cls) -> "_Process":
         ours, theirs = socket.socketpair()
         channel = await Channel.over(ours)
-        with theirs:  # In a session of its own, it outlives a Ctrl-C and sends its last beats.
+        with theirs, shielding_children():
             command = [sys.executable, "-P", "-m", f"{__package__}.child"]
             return cls(subprocess.Popen(command, stdin=theirs.fileno(), start_new_session=True), channel)
 
