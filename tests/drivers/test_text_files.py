@@ -1,8 +1,10 @@
 """Delimited text as it is really saved. Each form must give the samples of the clean one."""
 
 import gzip
+import re
 import tracemalloc
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -104,6 +106,25 @@ def test_each_form_gives_the_clean_samples_and_rate(opened, form):
     recording = opened(FORMS[form])
     assert (recording.info.rate, recording.info.length) == (250, N)
     assert np.array_equal(recording.load(), LEADS)
+
+
+@pytest.mark.parametrize("form", ["clean", "no header", "units", "spaces", "epoch", "date-time", "rate in a row"])
+def test_a_word_in_the_first_cell_is_a_missing_sample_in_the_first_row_as_in_a_later_one(opened, form):
+    lines, expected = FORMS[form].splitlines(), LEADS.copy()
+    for row in (0, 700):
+        lines[row - N], expected[row] = re.sub("^[^,]+(?=,)|^[^ ]+", "start", lines[row - N]), np.nan
+    lines.insert(1 - N, "")
+    sound, recording = opened(FORMS[form]).info, opened("\n".join(lines))
+    assert np.array_equal(recording.load(), expected, equal_nan=True)
+    assert replace(recording.info, start=None) == replace(sound, start=None)
+    assert abs((recording.info.start or 0) - (sound.start or 0)) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("head", "first_s"), [("time,1,2", 5), ("x,0,1", 5), ("t,a,b\nGain,1000,1000", 5), ("t,a,b\nMean,0.0,0.0", 0)]
+)
+def test_a_heading_with_numbers_is_no_sample(opened, head, first_s):
+    assert np.array_equal(opened(table(f"{head}\n", lambda i, a, b: f"{first_s + i / 250},{a},{b}")).load(), LEADS)
 
 
 def test_names_units_and_start(opened):

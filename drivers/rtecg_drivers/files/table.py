@@ -3,7 +3,8 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,11 @@ class Table:
     kinds: Sequence[str] = ()
     rate: float | None = None
     start: datetime | None = None
+    """As a header states it."""
+    first_clock: datetime | None = None
+    """The date and time in the first row after the damaged ones."""
+    damaged: int = 0
+    """So many rows at the start are samples, even if nothing in them can be read."""
     onset_zero_s: float = 0.0
     roles: dict[int, str] = field(default_factory=dict)
     """Columns that are known to be no leads."""
@@ -64,6 +70,7 @@ def as_recording(path: Path, table: Table, options: Options) -> Recording:
     names = [name or (f"column {i + 1}" if roles[i] else f"CH{next(numbers)}") for i, name in enumerate(table.names)]
     choice = leads_of(path, names, options, (), roles, table.kinds)
     clock, unit = _clock(table, units, roles, head)
+    blank_at_first = _blank_at_first(head[: table.damaged])
     head = _filled(head)
     leads = head[:, choice.indices]
     check_not_packets(path, leads)
@@ -79,6 +86,11 @@ def as_recording(path: Path, table: Table, options: Options) -> Recording:
         chunks = map(_filled, table.chunks([column, *choice.columns]))
         return ((chunk[:, 1:], chunk[:, 0]) for chunk in chunks if len(chunk))
 
+    def lost_at_first(column: int) -> list[Gap]:
+        """No stamp or count before the first samples can show that they are missing."""
+        rows = next(table.chunks([column, *choice.columns]))[: table.damaged] if table.damaged else head[:0]
+        return [Gap(count)] if (count := _blank_at_first(rows)) else []
+
     def blocks() -> Iterator[Block | Gap]:
         return (as_meant(each) if isinstance(each, Block) else each for each in as_saved())
 
@@ -89,21 +101,25 @@ def as_recording(path: Path, table: Table, options: Options) -> Recording:
 
     def as_saved() -> Iterator[Block | Gap]:
         if clock is not None and measured:
-            return timing.by_stamps(((samples, stamps * unit) for samples, stamps in beside(clock)), measured)
+            stamped = ((samples, stamps * unit) for samples, stamps in beside(clock))
+            return chain(lost_at_first(clock), timing.by_stamps(stamped, measured))
         if counter is not None:
-            return timing.by_counter(beside(counter))
+            return chain(lost_at_first(counter), timing.by_counter(beside(counter)))
         return map(Block, table.chunks(choice.columns))
 
-    first = _first_stamp(head[:, clock] * unit, measured) if clock is not None and measured else 0.0
+    first = 0.0
+    if clock is not None and measured:
+        first = _first_stamp(head[:, clock] * unit, measured) - blank_at_first / measured
+    start = table.start or (table.first_clock and table.first_clock - timedelta(seconds=table.damaged / rate))
     info = StreamInfo(
         rate,
         tuple(names[i] for i in choice.indices),
         tuple(units[i] for i in choice.indices),
-        table.start.timestamp() if table.start else first if 3e8 < first < 3e9 and unit < 60 else None,
+        start.timestamp() if start else first if 3e8 < first < 3e9 and unit < 60 else None,
         sum(map(len, as_saved())),
         motion=tuple(names[i] for i in choice.motion),
     )
-    zone_known = not table.start or table.start.tzinfo is not None
+    zone_known = not start or start.tzinfo is not None
     return Recording(table.format, info, blocks, choice.ignored, onset_zero_s=table.onset_zero_s, zone_known=zone_known)
 
 
@@ -125,6 +141,10 @@ def _first_stamp(stamps: Samples, rate: float) -> float:
 def _filled(rows: Samples) -> Samples:
     """Where a column times the rows, one without any value is no sample."""
     return np.asarray(rows[~np.isnan(rows).all(axis=1)])
+
+
+def _blank_at_first(rows: Samples) -> int:
+    return int(np.logical_and.accumulate(np.isnan(rows).all(axis=1)).sum())
 
 
 def _head(table: Table) -> Samples:

@@ -22,7 +22,8 @@ def read(path: Path, options: Options) -> Recording:
             names=layout.names,
             units=["s" if i in layout.clocks else unit for i, unit in enumerate(layout.units)],
             chunks=lambda columns: read_rows(path, layout, columns, opening),
-            start=layout.start,
+            first_clock=layout.start,
+            damaged=layout.damaged,
             roles=dict.fromkeys(layout.words, "text") | dict.fromkeys(layout.clocks, "time"),
         )
         preamble.apply(lines[: layout.skip], table)

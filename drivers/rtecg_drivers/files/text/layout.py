@@ -11,6 +11,7 @@ from ...base import SourceError
 from ...lines import is_words, labels, split_clock
 from ..common import MAX_COLUMNS
 from .cells import COMMENT, MISSING, Dialect, clock_seconds, split_unit
+from .damaged import damaged_rows
 from .readings import choose_dialect
 from .titles import find_titles, unwrapped
 
@@ -29,10 +30,13 @@ class Layout:
     clocks: list[int]
     words: list[int]
     start: datetime | None
+    """Of the first row after the damaged ones."""
     usual_width: int
     """Of most rows. The header may name further columns that only some rows fill."""
     preamble: frozenset[str]
     """The lines above the data, which may come again where recordings were joined."""
+    damaged: int
+    """So many rows at the start of the data have a word in the place of a number."""
 
 
 def find_layout(path: Path, lines: list[str]) -> Layout:
@@ -55,7 +59,8 @@ def find_layout(path: Path, lines: list[str]) -> Layout:
         raise SourceError(f"{path} has no columns of numbers; save one sample a row, one lead a column")
     skip = _first_row(dialect, kinds, content, lines)
     first = dialect.split(lines[skip]) if skip < len(lines) else []
-    skip = _with_stand_ins(lines, skip)
+    damaged = damaged_rows(dialect, kinds, lines, skip)
+    skip = damaged[0] if damaged else _with_stand_ins(lines, skip)
     names, units = find_titles(dialect, [split_clock(line)[1] for line in lines[:skip]], width)
     if dialect.arduino:
         clock, sent = split_clock(body[0])
@@ -79,7 +84,8 @@ def find_layout(path: Path, lines: list[str]) -> Layout:
     with suppress(ValueError, IndexError, OverflowError):
         start = datetime.fromisoformat(first[clocks[0]])
         start.timestamp()  # It fails for a date that the host cannot count.
-    return Layout(dialect, skip, names[:size], units[:size], clocks, words, start, len(kinds), frozenset(lines[:skip]))
+    preamble, width = frozenset(lines[:skip]), len(kinds)
+    return Layout(dialect, skip, names[:size], units[:size], clocks, words, start, width, preamble, len(damaged))
 
 
 def _first_row(dialect: Dialect, kinds: list[str], content: list[tuple[int, str]], lines: list[str]) -> int:
