@@ -28,6 +28,20 @@ def quietness(cut: Floats, mean: Floats) -> Floats:
 
 
 @kernel
+def blend(mean: Floats, totals: Floats, cut: Floats, usable: Ints, count: int, memory: float) -> None:
+    """Takes a cut into the running mean of `count` earlier ones, in place. Each lead counts by its `quietness`.
+
+    `totals` are the sums of the weights so far, of which the share `memory` is kept, or 0 if they are not yet known.
+    """
+    weights = quietness(cut, mean)
+    for c in range(len(totals)):
+        totals[c] = weights[c] + (memory * totals[c] if totals[c] else count * weights[c])
+    for c in usable:
+        for t in range(len(mean)):
+            mean[t, c] += (cut[t, c] - mean[t, c]) * weights[c] / totals[c]
+
+
+@kernel
 def mean_beat(cuts: Floats) -> tuple[Floats, Floats]:
     """With each lead of each cut weighted by its `quietness`; and those weights. A first mean serves to find them."""
     count, rows, leads = cuts.shape

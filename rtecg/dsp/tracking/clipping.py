@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtecg.dsp.kernel import Bools, Floats, kernel
+from rtecg.dsp.kernel import Floats, Ints, kernel
 
 from .network import ROWS_PER_FRAME
 
@@ -57,8 +57,8 @@ def clipped_blocks(leads: Floats, blocks: int, cycle: int, usual: Floats, pace: 
 
 
 @kernel
-def limited(views: Floats, trace: Floats) -> tuple[Floats, Bools]:
-    """The views, turned down where the `trace` is far taller than 1; and for each frame, whether it is drowned."""
+def limited(views: Floats, trace: Floats) -> tuple[Floats, Ints]:
+    """The views, turned down where the `trace` is far taller than 1; and the frames that are drowned."""
     frames = (len(trace) + ROWS_PER_FRAME - 1) // ROWS_PER_FRAME
     excess, drowned = np.ones(frames + 1), np.zeros(frames, np.bool_)
     for t in range(len(trace)):
@@ -75,4 +75,8 @@ def limited(views: Floats, trace: Floats) -> tuple[Floats, Bools]:
             for k in range(min(ROWS_PER_FRAME, len(views) - i * ROWS_PER_FRAME)):
                 for c in range(views.shape[1]):
                     out[i * ROWS_PER_FRAME + k, c] /= excess[i] + (excess[i + 1] - excess[i]) * k / ROWS_PER_FRAME
-    return out, drowned
+    found, count = np.empty(frames, np.int64), 0
+    for i in range(frames):
+        found[count] = i
+        count += drowned[i]
+    return out, found[:count]

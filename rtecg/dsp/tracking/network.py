@@ -102,11 +102,17 @@ def softly_limited(odds: Floats, frames: int, limit: float) -> Floats:
 
 
 @kernel
+def answer_at(answers: Floats, row: float) -> float:
+    """Of one answer for each frame, the largest within a frame of this row."""
+    frame, largest = round(row / ROWS_PER_FRAME), -np.inf
+    for near in range(frame - 1, frame + 2):
+        largest = max(largest, answers[min(max(near, 0), len(answers) - 1)])
+    return float(largest)
+
+
+@kernel
 def answers_at(answers: Floats, rows: Floats) -> Floats:
-    """Of one answer for each frame, the largest within a frame of each row."""
     out = np.empty(len(rows))
     for i in range(len(rows)):
-        frame, out[i] = round(rows[i] / ROWS_PER_FRAME), -np.inf
-        for near in range(frame - 1, frame + 2):
-            out[i] = max(out[i], answers[min(max(near, 0), len(answers) - 1)])
+        out[i] = answer_at(answers, rows[i])
     return out

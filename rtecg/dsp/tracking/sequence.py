@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rtecg.dsp.kernel import Floats, Ints, kernel, quantile
+from rtecg.dsp.algebra import dot
+from rtecg.dsp.kernel import Floats, kernel, quantile
 from rtecg.dsp.wedekind.step2_peaks import local_maxima
 
 REFRACTORY_S = 0.2
@@ -32,14 +33,12 @@ def fast_cycle(x: Floats, rate: int) -> float:
     0 if there is none.
     """
     shortest, longest = round(REFRACTORY_S * rate), round(_SLOWEST_FAST_S * rate)
-    likeness, first_energy = np.empty(longest + 1), 0.0
+    likeness, early = np.empty(longest + 1), x[: max(len(x) - longest, 0)]
+    energy = first_energy = dot(early, early)
     for lag in range(longest + 1):
-        later, product, energy = x[lag:], 0.0, 0.0
-        for t in range(len(x) - longest):
-            product += x[t] * later[t]
-            energy += later[t] * later[t]
-        first_energy = first_energy if lag else energy
-        likeness[lag] = product / (np.sqrt(energy * first_energy) + 1e-300)
+        if lag and len(early):
+            energy = max(energy + x[len(early) + lag - 1] ** 2 - x[lag - 1] ** 2, 0.0)
+        likeness[lag] = dot(early, x[lag:]) / (np.sqrt(energy * first_energy) + 1e-300)
     for lag in local_maxima(likeness, shortest // 2):
         if lag >= shortest and likeness[lag] > _PERIODIC:
             return float(lag / rate)
@@ -106,17 +105,17 @@ def posteriors(times: Floats, evidence: Floats, prior: Floats, last: float, end:
     return forward
 
 
+@kernel
 def chances(times: Floats, evidence: Floats, posterior: Floats) -> Floats:
     """How likely each candidate is a beat, together with its near neighbours. 0 unless more likely than not."""
-    return _chances(times, evidence, posterior, (-posterior).argsort())
-
-
-@kernel
-def _chances(times: Floats, evidence: Floats, posterior: Floats, order: Ints) -> Floats:
-    chances = np.zeros(len(times))
-    for i in order:
-        if posterior[i] < 0.02:
+    chances, waiting = np.zeros(len(times)), posterior.copy()
+    for _ in range(len(times)):
+        i = 0
+        for j in range(len(times)):  # The likeliest goes first.
+            i = j if waiting[j] > waiting[i] else i
+        if waiting[i] < 0.02:
             break
+        waiting[i] = 0.0
         best, chance, clash = i, 0.0, False
         for j in range(len(times)):
             distance = abs(times[j] - times[i])

@@ -23,6 +23,13 @@ def cuts(rows: Floats, centres: Ints, before: int = BEFORE, after: int = AFTER) 
     return rows.take(centres[:, None] + np.arange(-before, after), axis=0, mode="clip")
 
 
+def cut_at(rows: Floats, centre: int, before: int = BEFORE, after: int = AFTER) -> Floats:
+    """One of `cuts`, for less time. It may share its memory with `rows`."""
+    if before <= centre <= len(rows) - after:
+        return rows[centre - before : centre + after]
+    return np.asarray(cuts(rows, np.array([centre]), before, after)[0])
+
+
 @kernel
 def r_wave(cut: Floats) -> float:
     """Rows from the cut's centre to the QRS complex's tallest deflection.

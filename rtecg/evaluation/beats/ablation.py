@@ -10,34 +10,35 @@ import numpy as np
 from rtecg.dsp.kernel import Floats
 from rtecg.dsp.tracking import candidates, prediction, sequence
 from rtecg.dsp.tracking.candidates import of_matches
+from rtecg.dsp.tracking.network import answers_at
 from rtecg.evaluation.monitor_run import run_monitor
 from rtecg.evaluation.records import by_group, for_each, read_record
 from rtecg.evaluation.report import Report, Row
-from rtecg.monitor.tracking import detection, heart, judge, rivals, sources
+from rtecg.monitor.tracking import heart, judge, rivals, segment, sources
 from rtecg.offline.workers import Workers
 
 _PATCHING = threading.Lock()  # A worker of a cluster may have several threads.
 _FLAT = 0.015 * (np.arange(401) >= 30)  # one beat a second, at any distance from 0.3 s
-
-
-def _without_matches(qrs: Floats, beating: Floats, rows: Floats, fits: Floats, share: float) -> tuple[Floats, Floats]:
-    return of_matches(qrs, beating, rows, np.full(len(fits), -99.0), share)
+_NO_CANDIDATES = np.empty((0, 0))
+_LEARNED = 2  # the column of a table of candidates
 
 
 def _without_the_network(
-    qrs: Floats, beating: Floats, rows: Floats, fits: Floats, share: float
-) -> tuple[Floats, Floats]:
-    learned, _ = of_matches(qrs, beating, rows, fits, share)
-    return learned, of_matches(np.zeros(len(qrs)), beating, rows, fits, share)[1]
+    qrs: Floats, beating: Floats, rows: Floats, fits: Floats, r_wave: float, share: float
+) -> Floats:
+    """Its answers stay in the table, since they also serve to judge the heart."""
+    table = of_matches(np.zeros(len(qrs)), beating, rows, fits, r_wave, share)
+    table[:, _LEARNED] = answers_at(qrs, table[:, 0] + r_wave)
+    return table
 
 
 _WITHOUT: dict[str, tuple[object, str, object]] = {
     "nothing": (sources, "FOLLOWED", rivals.FOLLOWED),
     "whitening in time": (prediction, "_RIDGE", 1e9),
     "the rhythm prior": (sequence, "interval_prior", lambda _: _FLAT),
-    "the templates' evidence": (candidates, "of_matches", _without_matches),
+    "the templates' evidence": (candidates, "of_matches", lambda *_: _NO_CANDIDATES),
     "templates of further shapes": (heart, "_NEW_SHAPE", np.inf),
-    "beats that the network alone finds": (detection, "_NEW_SHAPE_OFFSET", -99.0),
+    "beats that the network alone finds": (segment.Segment, "is_a_rivals", lambda *_: True),
     "the network's say on matches": (candidates, "of_matches", _without_the_network),
     "averaging before a source is judged": (judge, "_RESIDUALS", (1.0, 1.0)),
     "rivals": (sources, "FOLLOWED", np.inf),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtecg.dsp.kernel import Bools, Floats, Ints
+from rtecg.dsp.kernel import Floats, Ints
 from rtecg.dsp.tracking import beamformer, candidates, clipping, network, sequence
 from rtecg.dsp.tracking.condition import RATE
 from rtecg.dsp.tracking.network import ROWS_PER_FRAME, answers_at
@@ -50,45 +50,35 @@ class Evidence:
     """For single beats, from row `first` on."""
 
     def __init__(
-        self, segment: Segment, cuts: Sequence[Floats], shares: Floats, first: int = 0, limit: bool = False
+        self, segment: Segment, complexes: Floats, shares: Floats, first: int = 0, limit: bool = False
     ) -> None:
-        """`cuts` are the source's mean beats, and `shares` how often each comes.
+        """`complexes` are the source's shapes in the segment's band, and `shares` how often each comes.
 
         With `limit`, what is far taller than these beats is turned down, or the network would hear nothing beside it.
         """
-        complexes = segment.in_band(cuts)
         steering, height = beamformer.steer_to_shapes(segment.covariance, complexes, shares)
-        if len(cuts) > 1 and len(steering) > beamformer.VIEWS:
+        if len(shares) > 1 and len(steering) > beamformer.VIEWS:
             steering = _showing_all(steering, segment.covariance, complexes[shares > _COMMON])
             height = float(max(complexes[shares.argmax()] @ steering[:, 0], key=abs))
         self.views, self._band = segment.recorded @ steering, segment.band @ steering
         self.trace = self._band[:, 0] / (height or 1.0)
         """The best view, in which the usual beat peaks at 1."""
-        views: Floats = self.views
-        self._drowned: Bools = np.zeros(0, bool)
-        if limit:
-            views, self._drowned = clipping.limited(self.views, self.trace)
+        views, drowned = clipping.limited(self.views, self.trace) if limit else (self.views, np.empty(0, int))
         self.answers = ask(views, first)
-        if self._drowned.any():
-            self.answers.qrs[self._drowned], self.answers.beating[self._drowned] = _ANY_FRAME, 0.0
+        self._drowned_times = [(segment.origin + frame * ROWS_PER_FRAME) / RATE for frame in drowned.tolist()]
+        if len(drowned):
+            self.answers.qrs[drowned], self.answers.beating[drowned] = _ANY_FRAME, 0.0
 
-    def is_drowned_between(self, first: int, last: int) -> bool:
-        return bool(self._drowned[max(first, 0) // ROWS_PER_FRAME : max(last, 0) // ROWS_PER_FRAME].any())
+    def is_drowned_between(self, start_s: float, stop_s: float) -> bool:
+        return any(start_s <= time < stop_s for time in self._drowned_times)
 
-    def qrs_at(self, rows: Floats) -> Floats:
-        return answers_at(self.answers.qrs, rows)
-
-    def beating_at(self, rows: Floats) -> Floats:
-        return answers_at(self.answers.beating, rows)
-
-    def at_events(self, events: Ints) -> Floats:
+    def at_events(self, rows: Floats | Ints) -> Floats:
         """Two rows: for each event, the log odds of a QRS complex and those of a heart."""
-        rows = events.astype(float)
-        return np.array([self.qrs_at(rows), self.beating_at(rows)])
+        return np.array([answers_at(each, rows.astype(float)) for each in self.answers[:2]])
 
-    def peaks(self, least: float) -> Ints:
-        """Where the log odds of a QRS complex peak above `least`, each moved to the largest deflection near by."""
-        return candidates.network_peaks(self.answers.qrs, self._band, least)
+    def peaks(self) -> Floats:
+        """Where the network alone sees a QRS complex, as a table of `candidates`."""
+        return candidates.of_peaks(self.answers.qrs, self.answers.beating, self._band)
 
     def fast_cycle(self) -> float:
         """In seconds, if the best view has lately repeated itself as fast as in a tachycardia. Otherwise infinite."""

@@ -69,7 +69,7 @@ class Judge:
         events = events - self._memory.origin - first
 
         mean = shapes.cuts(rows, events[-count:]).mean(axis=0, dtype=float)
-        steering = beamformer.steer(segment.covariance, segment.in_band([mean])[0])
+        steering = beamformer.steer(segment.covariance, segment.shape(mean).band)
         views = constancy.mixed(rows, segment.scaling @ steering)
         best_view = views[:, 0].copy()
         events = np.rint(RATE * constancy.of_shape(best_view, events)[1]).astype(np.int64)  # They line up better now.

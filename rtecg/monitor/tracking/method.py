@@ -45,7 +45,7 @@ class TrackingMethod:
 
     @one_thread()
     def analyse(self, window: Window) -> Finding:
-        now, usable, sources = window.end / self._rate, np.flatnonzero(window.usable), self._sources
+        now, usable, sources = window.end / self._rate, window.usable.nonzero()[0], self._sources
 
         # 1. Condition the new samples, remember them, and find the steps in the accelerometer.
         rows = self._conditioned(window)

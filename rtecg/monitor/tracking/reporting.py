@@ -13,7 +13,7 @@ from rtecg.dsp.tracking.sequence import REFRACTORY_S
 
 from ..method import Finding, Window
 from .detection import OVERLAP_S, Detection, Detections
-from .heart import KEPT_BEATS, Heart
+from .heart import Heart
 from .judge import FEWEST
 from .memory import Memory
 from .seeding import peaks_between
@@ -23,6 +23,7 @@ from .waves import SLOWER, Wave
 
 _ODDS_FOR_BEATS, _ODDS_FOR_RATE = -3.0, 0.0  # the log odds that it is a heart
 _GONE_S, _BLIND_S = 4.0, 30.0  # without a strong beat until `no_heartbeat`: in a quiet signal, and in a noisy one
+_VISIBLE, _VISIBLE_S = 60.0, 3  # A signal is quiet if the usual beat's energy is so far over so many seconds' noise.
 _LEAST_EVIDENCE = -2.0  # A beat with less rests on the rhythm alone.
 _NEAR_MISS, _NEAR_MISS_SCALE = 7.0, 2.0  # the evidence at which a rejected candidate is as likely a beat as not
 _DOUBT = 0.5  # the risk of a missed beat that breaks an interval
@@ -42,10 +43,10 @@ Doubt = tuple[float, float]
 class Reporter:
     def __init__(self, sources: Sources) -> None:
         self._sources = sources
-        self._sure_run: deque[float] = deque(maxlen=KEPT_BEATS)  # the times of the newest beats, if none is in doubt
+        self._sure_run: deque[float] = deque(maxlen=_RESUMED_INTERVALS + 1)  # the newest beats, if none is in doubt
         self._epoch: object = None
         self._whole = False
-        self._risks: deque[tuple[float, float]] = deque(maxlen=KEPT_BEATS)  # times, and the chance of an error at each
+        self._risks: list[tuple[float, float]] = []  # times, and the chance of an error at each
 
     def report(
         self, found: Detections | None, wave: Wave | None, segment: Segment, window: Window, now: float
@@ -82,7 +83,8 @@ class Reporter:
         if afresh:
             self._risks.clear()
         beats, doubts = self._vouched(heart, found, segment, window)
-        errors = float(sum(risk for time, risk in self._risks if time > now - _AVERAGED_S))
+        self._risks = [(time, risk) for time, risk in self._risks if time > now - _AVERAGED_S]
+        errors = sum(risk for _, risk in self._risks)
         quality, silence = 1 / (1 + (errors / _TOLERABLE) ** 2), now - heart.strong_at
         objections = {
             "no strong beat lately": silence >= FRESH_S,
@@ -95,7 +97,8 @@ class Reporter:
         objection = next((words for words, holds in objections.items() if holds), None)
         resumed_bpm = None if objection else self._resumed(found, window, now)
         quality = 0.0 if objection else quality
-        hidden = silence >= FRESH_S and found.is_blind()  # Noise may hide beats; silence cannot.
+        # Noise may hide beats, but silence cannot.
+        hidden = silence >= FRESH_S and segment.visibility(heart.bank.usual.cut, _VISIBLE_S) < _VISIBLE
         gone, unseen = silence > (_BLIND_S if hidden else _GONE_S), sources.contested or hidden
         finding = Finding(
             state="no_heartbeat" if gone else "ok" if quality >= _GOOD_QUALITY else "poor_signal",
@@ -153,11 +156,8 @@ class Reporter:
 
     def _missed(self, found: Detections, heart: Heart, window: Window) -> list[Doubt]:
         """Notes the risk that a beat was missed in this hop, and returns where, if it is likely."""
-        beats, due = heart.beats.tolist(), []
-        for each in found.rejected:
-            in_time = window.oldest + OVERLAP_S < each.time <= window.newest
-            if in_time and all(abs(each.time - beat) > REFRACTORY_S for beat in beats):
-                due.append(each)
+        due = [each for each in found.rejected if window.oldest + OVERLAP_S < each.time <= window.newest]
+        due = [each for each in due if np.abs(heart.times - each.time).min(initial=np.inf) > REFRACTORY_S]
         if not due:
             return []
         # What looks like a beat, and was turned down only by the rhythm, is a risk too.
@@ -173,7 +173,7 @@ def _may_go_out(beat: Detection, heart: Heart) -> bool:
 
 def _was_unseen(beat: Detection, heart: Heart, found: Detections, memory: Memory) -> bool:
     """Whether saturation or an overwhelming artefact lies in the interval before this beat."""
-    drowned = found.network.is_drowned_between(beat.row - round((beat.time - heart.last) * RATE), beat.row)
+    drowned = found.network.is_drowned_between(heart.last, beat.time)
     return drowned or memory.blind_s(heart.last, beat.time) > 0
 
 
@@ -185,9 +185,8 @@ def _holds_a_peak(beat: Detection, heart: Heart, segment: Segment) -> bool:
     """
     if len(segment.usable) <= VIEWS or beat.time - heart.last < _DOUBLED * heart.short_interval:
         return False
-    first = beat.row - round((beat.time - heart.last) * RATE)
-    peaks = peaks_between(segment, np.array([first, beat.row]))
-    return bool(((peaks > first) & (peaks < beat.row)).any())
+    first, last = (round(time * RATE) - segment.origin for time in (heart.last, beat.time))
+    return any(first < peak < last for peak in peaks_between(segment, np.array([first, last])))
 
 
 def foretold(found: Detections, heart: Heart) -> Finding:

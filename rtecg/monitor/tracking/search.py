@@ -13,6 +13,7 @@ from rtecg.dsp import algebra
 from rtecg.dsp.kernel import Floats, Ints, median
 from rtecg.dsp.tracking import matching, prediction, trains
 from rtecg.dsp.tracking.condition import RATE
+from rtecg.dsp.tracking.shapes import LEFT, RIGHT
 from rtecg.dsp.wedekind.step2_peaks import local_maxima
 
 from .memory import Memory
@@ -86,7 +87,8 @@ class FaintSource:
         white = self.train.directions @ self.whitener(segment.raw)
         trains.correlate(white, self.train.template, trains.BEFORE, 0, output)
         peaks, evidence = _candidates(output, self.train.height)
-        return matching.vertex(output, peaks), evidence
+        inside = (peaks >= LEFT) & (peaks < len(output) - RIGHT)
+        return matching.vertex(output, peaks[inside]), evidence[inside]
 
 
 class Search:

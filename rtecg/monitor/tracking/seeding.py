@@ -71,8 +71,9 @@ def seed(segment: Segment, train: Ints, wanted: bool) -> Source | None:
     network = None
     if wanted:
         cut = shapes.cuts(segment.raw, events if len(events) else train).mean(axis=0)
-        network = Evidence(segment, [cut], np.ones(1))
-        seen = segment.inside(network.peaks(0.0))
+        network = Evidence(segment, segment.shape(cut).band[None], np.ones(1))
+        rows, _, learned, *_ = network.peaks().T
+        seen = segment.inside(rows[learned > 0].astype(np.int64))
         qrs, beating = network.at_events(events)
         denied = (qrs < _UNSEEN) | (np.minimum(beating, -qrs) > _DISPUTED)
         unseen = np.count_nonzero(denied) > (1 - _SEEN_SHARE) * len(events)

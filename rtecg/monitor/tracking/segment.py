@@ -1,7 +1,7 @@
 """One hop's signal with its noise made white, in which templates are looked for."""
 
-from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,18 @@ from rtecg.dsp.kernel import Floats, Ints
 from rtecg.dsp.tracking import beamformer, matching, prediction, sequence
 from rtecg.dsp.tracking.condition import RATE
 from rtecg.dsp.tracking.prediction import ORDER
-from rtecg.dsp.tracking.shapes import BEFORE, LEFT, QRS, RIGHT, cuts
+from rtecg.dsp.tracking.shapes import BEFORE, LEFT, QRS, RIGHT, cut_at, r_wave
 
 _TINY = 1e-150
+
+
+class Shape(NamedTuple):
+    """A cut's QRS complex, as one segment would show it."""
+
+    band: Floats
+    white: Floats
+    r_wave: float
+    """Rows from the cut's centre."""
 
 
 class Segment:
@@ -32,15 +41,9 @@ class Segment:
         self._weights = prediction.fit(self.leads)
         self.white = prediction.errors(self.leads, self._weights)
         self._sums = matching.scatter_sums(self.white)
-
-    @cached_property
-    def band(self) -> Floats:
-        return beamformer.qrs_band(self.recorded)
-
-    @cached_property
-    def covariance(self) -> Floats:
+        self.band = beamformer.qrs_band(self.recorded)
+        self.covariance = self.band.T @ self.band / len(self.band)
         """Of the leads in that band."""
-        return self.band.T @ self.band / len(self.band)
 
     @cached_property
     def balanced(self) -> Floats:
@@ -55,30 +58,33 @@ class Segment:
         """Those whose QRS complex lies wholly in the segment."""
         return centres[(centres >= BEFORE) & (centres < len(self.raw) - RIGHT)]
 
-    def without_the_rivals(self, centres: Ints) -> Ints:
-        """Leaves out those at which most of what was recorded has gone with the rivals."""
+    def is_a_rivals(self, centre: int) -> bool:
+        """Whether most of what was recorded here has gone with the rivals."""
         if self.recorded is self.leads:
-            return centres
-        left, recorded = (np.diff(cuts(x, centres, LEFT, RIGHT), axis=1) ** 2 for x in (self.leads, self.recorded))
-        return np.asarray(centres[2 * left.sum(axis=(1, 2)) >= recorded.sum(axis=(1, 2))])
+            return False
+        left, recorded = (np.diff(cut_at(x, centre, LEFT, RIGHT), axis=0) ** 2 for x in (self.leads, self.recorded))
+        return bool(2 * left.sum() < recorded.sum())
 
-    def in_band(self, cuts: Sequence[Floats]) -> Floats:
-        """Their QRS complexes as `band` would hold them, shaped (cuts, rows, leads)."""
-        return self.own(beamformer.qrs_band_of_cut() @ np.array(cuts))
+    def shape(self, cut: Floats) -> Shape:
+        own = self.own(cut)
+        return Shape(beamformer.qrs_band_of_cut() @ own, self._whitened(own), r_wave(own))
 
     def height(self, cut: Floats) -> float:
         """Of its QRS complex, over all leads."""
         return float(np.linalg.norm(np.ptp(self.own(cut)[QRS], axis=0))) + _TINY
 
     def whitened(self, cut: Floats) -> Floats:
-        part = self.own(cut[BEFORE - LEFT - 2 * ORDER : BEFORE + RIGHT])
+        return self._whitened(self.own(cut))
+
+    def _whitened(self, own: Floats) -> Floats:
+        part = own[BEFORE - LEFT - 2 * ORDER : BEFORE + RIGHT]
         return prediction.errors(part, self._weights)[2 * ORDER :: 2].copy()
 
     def search(self, shapes: list[Floats], usual: Floats, start: int) -> list[tuple[Floats, Floats]]:
         """For each whitened shape, the positions from `start` on where it may lie, and the evidence for each."""
         first = max(start - LEFT - matching.MATCH_REACH, 0) // 2 * 2
-        weighed = matching.weigh(self.white[first:], self._sums[first // 2 :], matching.least_noise(usual))
-        found = []
+        floor, found = matching.least_noise(usual), []
+        weighed = matching.weigh(self.white[first:], self._sums[first // 2 :], floor)
         for shape in shapes:
             peaks, positions = matching.best_fits(weighed, shape)
             found.append((positions + (first + LEFT), self.evidence(shape, peaks + (first + LEFT), shape)))
@@ -93,9 +99,9 @@ class Segment:
         taken = sequence.chances(times, evidence, posterior) > 0
         return rows[taken], evidence[taken]
 
-    def visibility(self, shape: Floats, seconds: int) -> float:
-        """The shape's energy in units of the noise of the last `seconds`."""
-        recent = self.white[-seconds * RATE :]
+    def visibility(self, cut: Floats, seconds: int) -> float:
+        """The energy of its QRS complex in units of the noise of the last `seconds`."""
+        shape, recent = self.whitened(cut), self.white[-seconds * RATE :]
         noise = recent.T @ recent / len(recent) + np.diag(matching.least_noise(shape))
         seen = (shape @ algebra.whitener(noise, 0.0, 0.0)).ravel()
         return float(seen @ seen)

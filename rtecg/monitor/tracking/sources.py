@@ -94,10 +94,10 @@ class Sources:
         turns = _PLAIN_JUDGED if self._plain else 2 * _TURNS if sure else _TURNS
         if not self.healthy or weakest < 0 or self._hop % turns == 1:
             heart.be_judged(self._judge, segment, found)
-        self.in_step = self.steps.keep_step_with(heart.beats)
+        self.in_step = self.steps.are_taken and self.steps.keep_step_with(heart.times)
         self.healthy = bool(heart.odds > _HEALTHY and heart.strong_at > oldest and not self.in_step)
         for rival in list(self.rivals):
-            if rival.odds > ACCEPTED and never_collides(rival.events, heart.beats):
+            if rival.odds > ACCEPTED and never_collides(rival.events, heart.times):
                 self.rivals.remove(rival)  # It is another shape of this heart.
                 heart.adopt(rival.source, segment)
         standings = [
@@ -118,8 +118,7 @@ class Sources:
         if self._take(source, segment, now, last_chance and not self.heart and source.odds > _LAST_CHANCE):
             return True
         if self.heart and source.odds > ACCEPTED and self._is_coupled(source.events):
-            self.heart.adopt(source, segment)
-            self.heart.epoch = object()  # The intervals so far have each hidden a beat.
+            self.heart.adopt(source, segment, between_beats=True)
             return True
         unwanted = self.healthy or source.odds < _NO_HEART or self._is_in_step(source.events)
         in_the_way = unwanted and source.match > FOLLOWED and not self._is_known(source.events)
@@ -203,10 +202,10 @@ class Sources:
         return None if len(group) < 2 else seed(segment, group, wanted=True)
 
     def _is_the_hearts(self, events: Ints) -> bool:
-        return self.heart is not None and is_part_of(events, self.heart.events / RATE)
+        return self.heart is not None and is_part_of(events, self.heart.times)
 
     def _is_coupled(self, events: Ints) -> bool:
-        return self.heart is not None and are_coupled(events, self.heart.events / RATE) and not self._is_in_step(events)
+        return self.heart is not None and are_coupled(events, self.heart.times) and not self._is_in_step(events)
 
     def _is_a_rival(self, events: Ints) -> bool:
         return any(is_part_of(events, rival.events / RATE) for rival in self.rivals)

@@ -1,11 +1,11 @@
 """Templates: the running mean of each beat shape that a source has shown."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from rtecg.dsp.kernel import Floats, Ints
-from rtecg.dsp.tracking.averaging import quietness
+from rtecg.dsp.tracking.averaging import blend
 
 _MOST = 6
 _MEMORY = 0.93  # A template is about the last 14 of its beats,
@@ -19,7 +19,9 @@ class Template:
     """The running mean of its beats, on all leads."""
     count: int = 1
     use: float = 1.0
-    _weight: Floats | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        self._weights = np.zeros(self.cut.shape[1])
 
     @property
     def averaged(self) -> float:
@@ -27,12 +29,7 @@ class Template:
         return min(float(self.count), 1 / (1 - _MEMORY))
 
     def add(self, cut: Floats, usable: Ints) -> None:
-        """Each lead counts as far as it was quiet."""
-        weight = quietness(cut, self.cut)
-        self._weight = (weight * self.count if self._weight is None else _MEMORY * self._weight) + weight
-        shares = np.zeros(len(weight))
-        shares[usable] = (weight / self._weight)[usable]
-        self.cut += (cut - self.cut) * shares
+        blend(self.cut, self._weights, cut, usable, self.count, _MEMORY)
         self.count += 1
         self.use += 1
 
