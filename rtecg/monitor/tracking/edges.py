@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rtecg.dsp.kernel import Floats
+from rtecg.dsp.tracking.slopes import steepest
 
 _FROM_HZ, _JUMPS_FROM_HZ = 240, 300  # At lower rates a flank of a narrow R wave can be a step too, or a jump.
 _MOST_LEADS = 2  # More cancel an edge among themselves, which works best if it stays on all of them.
 _LARGE = 1 / 3  # of the lead's range. A smaller one hides no beat, and may be one step of a coarse converter.
 _AROUND_S = 0.02
-_STEEPER = 4  # than the mean slope, and than all around it but one, which may be the other edge of a short pulse
+_STEEPER = 4  # A jump is so much steeper than all around it but one, which may be the other edge of a short pulse.
 _ROUNDED_S = (0.004, 0.007)  # before and after its steepest slope, over which a low-pass at 100 Hz spreads a step
 _ALONE = 3  # Such a step is so much steeper than all else around it. A QRS complex has a second flank.
 _RISE_S = 0.005  # Its height over its steepest slope is less than this,
@@ -57,21 +58,16 @@ class Edges:
         return [edge.at for edge in self._edges]
 
     def _find(self, leads: Floats, first: int) -> None:
-        slopes, reach = leads[:, 1:] - leads[:, :-1], self._around
-        start, stop = max(self._searched - first, reach), slopes.shape[1] - reach
-        self._searched = max(self._searched, first + stop)
-        sizes, least_height = np.abs(slopes), _LARGE * (leads.max(axis=1) - leads.min(axis=1))
-        least = np.maximum(least_height / len(self._spread), _STEEPER * sizes.sum(axis=1) / sizes.shape[1])
-        lead, t = np.nonzero(sizes[:, start:stop] > least[:, None])
-        if not len(t):
-            return
-        t += start
-        around = np.sort(sizes[lead[:, None], t[:, None] + np.arange(-reach, reach + 1)], axis=1)
-        # A recorder that blanks a pacing pulse holds its value. The jump after that is the ECG catching up.
-        steep = (sizes[lead, t] > _ALONE * around[:, -1 - len(self._spread)]) & (sizes[lead, t - 1] > 0)
-        for each, at in zip(lead[steep].tolist(), t[steep].tolist(), strict=True):
-            if not self._take_jumps(each, slopes[each], at, first, least_height[each]):
-                self._take_step(each, slopes[each], at, first, least_height[each])
+        start = max(self._searched - first, self._around)
+        self._searched = max(self._searched, first + leads.shape[1] - 1 - self._around)
+        for lead, samples in enumerate(leads):
+            if not len(steep := steepest(samples, start, self._around, _ALONE, len(self._spread))):
+                continue
+            slopes, least_height = np.diff(samples), _LARGE * np.ptp(samples)
+            # A recorder that blanks a pacing pulse holds its value. The jump after that is the ECG catching up.
+            for t in steep[slopes[steep - 1] != 0].tolist():
+                if not self._take_jumps(lead, slopes, t, first, least_height):
+                    self._take_step(lead, slopes, t, first, least_height)
 
     def _take_jumps(self, lead: int, slopes: Floats, t: int, first: int, least_height: float) -> bool:
         """One or two jumps of a single sample each. Returns whether there are any."""
@@ -93,9 +89,9 @@ class Edges:
         """A step that the amplifier has rounded. It counts as a jump at each of its samples."""
         own = t + self._spread
         before, after = slopes[t - self._around : own[0]], slopes[own[-1] + 1 : t + self._around + 1]
-        height, steepest = slopes[own].sum(), abs(slopes[t])
-        sudden = steepest == np.abs(slopes[own]).max() and least_height < abs(height) < steepest * _RISE_S * self._rate
-        alone = _ALONE * np.abs(after).max() < steepest and np.ptp([0, *before.cumsum()]) < _LEVEL * abs(height)
+        height, sharpest = slopes[own].sum(), abs(slopes[t])
+        sudden = sharpest == np.abs(slopes[own]).max() and least_height < abs(height) < sharpest * _RISE_S * self._rate
+        alone = _ALONE * np.abs(after).max() < sharpest and np.ptp([0, *before.cumsum()]) < _LEVEL * abs(height)
         if not sudden or not alone or self._is_known(lead, first + t + 1):
             return
         decay, level = self._decay(slopes / height, own[0], own[-1]), 0.0

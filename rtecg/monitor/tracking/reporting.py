@@ -15,13 +15,12 @@ from ..method import Finding, Window
 from .detection import OVERLAP_S, Detection, Detections
 from .heart import Heart
 from .judge import FEWEST
-from .memory import Memory
 from .seeding import peaks_between
 from .segment import Segment
 from .sources import ACCEPTED, FRESH_S, Sources
 from .waves import SLOWER, Wave
 
-_ODDS_FOR_BEATS, _ODDS_FOR_RATE = -3.0, 0.0  # the log odds that it is a heart
+_ODDS_FOR_BEATS = -3.0  # the log odds that it is a heart. For a rate, it must be more likely one than not.
 _GONE_S, _BLIND_S = 4.0, 30.0  # without a strong beat until `no_heartbeat`: in a quiet signal, and in a noisy one
 _VISIBLE, _VISIBLE_S = 60.0, 3  # A signal is quiet if the usual beat's energy is so far over so many seconds' noise.
 _LEAST_EVIDENCE = -2.0  # A beat with less rests on the rhythm alone.
@@ -29,7 +28,6 @@ _NEAR_MISS, _NEAR_MISS_SCALE = 7.0, 2.0  # the evidence at which a rejected cand
 _DOUBT = 0.5  # the risk of a missed beat that breaks an interval
 _AVERAGED_S = 8.0  # over which errors are counted
 _TOLERABLE = 1.5  # So many errors in that time are just bearable.
-_GOOD_QUALITY = 0.5
 _DOUBLED = 1.65  # An interval of so many times the usual one may be two.
 _INSTANT_S = 0.001
 # Confidence is logistic in a beat's log odds and in its own evidence, fitted on nstdb, exercise and mincontact.
@@ -88,7 +86,7 @@ class Reporter:
         quality, silence = 1 / (1 + (errors / _TOLERABLE) ** 2), now - heart.strong_at
         objections = {
             "no strong beat lately": silence >= FRESH_S,
-            "it may be no heart": heart.odds <= _ODDS_FOR_RATE,
+            "it may be no heart": heart.odds <= 0,
             "the signal repeats faster than the beats": heart.interval > SLOWER * found.network.fast_cycle(),
             "it may be fibrillation": wave is not None and heart.odds < ACCEPTED,
             "it keeps step with the accelerometer": sources.in_step,
@@ -101,7 +99,7 @@ class Reporter:
         hidden = silence >= FRESH_S and segment.visibility(heart.bank.usual.cut, _VISIBLE_S) < _VISIBLE
         gone, unseen = silence > (_BLIND_S if hidden else _GONE_S), sources.contested or hidden
         finding = Finding(
-            state="no_heartbeat" if gone else "ok" if quality >= _GOOD_QUALITY else "poor_signal",
+            state="no_heartbeat" if gone else "poor_signal" if objection or errors > _TOLERABLE else "ok",
             quality=quality,
             afresh=afresh,
             resumed_bpm=resumed_bpm,
@@ -120,10 +118,10 @@ class Reporter:
             if not window.oldest <= beat.time <= window.newest:
                 continue
             vouched = _may_go_out(beat, heart) and not sources.in_step and not sources.memory.is_blind_at(beat.time)
-            if self._whole and SLOWER * heart.interval < beat.time - heart.last < math.inf:
-                # A long interval may well be two. If it only holds a peak, the heart still learns it, so that a
-                # lasting block with tall P waves gets its rate.
-                self._whole = not _was_unseen(beat, heart, found, sources.memory)
+            if self._whole and SLOWER * heart.interval < beat.time - heart.last < math.inf:  # It may well be two.
+                unseen = found.network.is_drowned_between(heart.last, beat.time)
+                self._whole = not unseen and not sources.memory.blind_s(heart.last, beat.time)
+                # If it only holds a peak, the heart still learns it, so that a block with tall P waves gets its rate.
                 if not self._whole or _holds_a_peak(beat, heart, segment):
                     doubts.append((heart.last + _INSTANT_S, beat.time - _INSTANT_S))
                     self._sure_run.clear()
@@ -169,12 +167,6 @@ class Reporter:
 
 def _may_go_out(beat: Detection, heart: Heart) -> bool:
     return beat.time - heart.strong_at < FRESH_S and beat.evidence > _LEAST_EVIDENCE
-
-
-def _was_unseen(beat: Detection, heart: Heart, found: Detections, memory: Memory) -> bool:
-    """Whether saturation or an overwhelming artefact lies in the interval before this beat."""
-    drowned = found.network.is_drowned_between(heart.last, beat.time)
-    return drowned or memory.blind_s(heart.last, beat.time) > 0
 
 
 def _holds_a_peak(beat: Detection, heart: Heart, segment: Segment) -> bool:

@@ -27,7 +27,6 @@ ACCEPTED = 3.75
 """A source with these odds becomes the heart at once."""
 _DOUBTFUL = 1.25  # With less, it does once their excess over these has added up to as much in all its tries.
 _FORGET_S = 120.0  # without a strong beat, until the heart's templates are dropped
-_LAST_CHANCE = 0.0  # Enough when a recording ends within its first window: no more evidence comes, and no rate.
 _HEALTHY = 1.5  # Under these odds, the heart is judged and challenged on every hop,
 _TURNS = 3  # and above them on one of so many. A sure one without rivals is judged half as often.
 _PLAIN_JUDGED, _PLAIN_CHALLENGED = 18, 6  # the turns of a sure one while the network also vouches for each beat
@@ -109,13 +108,16 @@ class Sources:
         return found
 
     def challenge(self, segment: Segment, proposals: Proposals, now: float, last_chance: bool) -> bool:
-        """Tries the best train that no known source explains. Returns whether it has joined or replaced the heart."""
+        """Tries the best train that no known source explains. Returns whether it has joined or replaced the heart.
+
+        At the `last_chance`, a recording ends within its first window. No more evidence comes, so even odds are enough.
+        """
         source = self._best_unexplained(segment, proposals)
         self._without_a_heart = 0 if self.heart else self._without_a_heart + 1
         self.challenger = source = self._judged(source, segment) if source else None
         if not source:
             return False
-        if self._take(source, segment, now, last_chance and not self.heart and source.odds > _LAST_CHANCE):
+        if self._take(source, segment, now, last_chance and not self.heart and source.odds > 0):
             return True
         if self.heart and source.odds > ACCEPTED and self._is_coupled(source.events):
             self.heart.adopt(source, segment, between_beats=True)
