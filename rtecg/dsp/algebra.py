@@ -107,6 +107,28 @@ def whitener(covariance: Floats, loading: float, floor: float) -> Floats:
 
 
 @kernel
+def regression(covariance: Floats, count: int, ridge: float) -> Floats:
+    """A column for each of the first `count` variables: the weights that best predict it from all the later ones."""
+    n = len(covariance) - count
+    factor, out = np.empty((n, n)), np.empty((n, count))
+    for a in range(n):
+        for b in range(a + 1):
+            factor[a, b] = covariance[count + a, count + b] + (ridge if a == b else 0.0)
+    factorise(factor)
+    for c in range(count):
+        for a in range(n):
+            value = covariance[count + a, c]
+            for b in range(a):
+                value -= factor[a, b] * out[b, c]
+            out[a, c] = value * factor[a, a]
+        for a in range(n - 1, -1, -1):
+            out[a, c] = value = out[a, c] * factor[a, a]
+            for b in range(a):
+                out[b, c] -= factor[a, b] * value
+    return out
+
+
+@kernel
 def eigenvectors(a: Floats) -> Floats:
     """Of a symmetric matrix, as rows, by Jacobi's rotations. Its diagonal is left with their eigenvalues."""
     n = len(a)

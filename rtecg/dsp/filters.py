@@ -6,8 +6,8 @@ import numpy as np
 
 from .kernel import Floats, kernel, unsigned
 
-_Numbers = tuple[float, ...]
-_Four = tuple[float, float, float, float]
+_LANES = 8  # channels that one vector instruction takes
+_PAST = 2  # rows that a second-order section looks back
 
 
 @lru_cache(maxsize=64)
@@ -68,45 +68,52 @@ def zero_phase(sos: Floats, x: Floats, pad: int) -> Floats:
 
 @kernel
 def zero_phase_band(sos: Floats, x: Floats, pad: int) -> Floats:
-    """`zero_phase` for exactly two sections, at a third of its cost, since their states then stay in registers."""
+    """`zero_phase` for exactly two sections and in single precision, at a fraction of its cost."""
     n, channels = x.shape
     pad = min(pad, n - 1)
-    padded = np.empty((n + 2 * pad, channels))
-    for t in range(len(padded)):
-        source = x[n - 1 - abs(n - 1 - abs(t - pad))]
-        for c in range(channels):
-            padded[t, c] = source[c]
-    for backwards in (False, True):
-        level = np.zeros(channels)
-        for row in padded[-pad:] if backwards else padded[:pad]:
-            for c in range(channels):
-                level[c] += row[c] / pad
-        state = steady_state(sos, level)
-        for c in range(0, channels, 2):  # Two channels at a time, since each step must wait for the one before it.
-            d = min(c + 1, channels - 1)
-            one = state[0, 0, c], state[0, 1, c], state[1, 0, c], state[1, 1, c]
-            other = state[0, 0, d], state[0, 1, d], state[1, 0, d], state[1, 1, d]
-            first = sos[0, 0], sos[0, 1], sos[0, 2], sos[0, 4], sos[0, 5]
-            second = sos[1, 0], sos[1, 1], sos[1, 2], sos[1, 4], sos[1, 5]
-            for step in range(len(padded)):
-                at = unsigned(len(padded) - 1 - step if backwards else step)
-                of_c, one = _through_two(first, second, padded[at, unsigned(c)], one)
-                of_d, other = _through_two(first, second, padded[at, unsigned(d)], other)
-                padded[at, unsigned(c)], padded[at, unsigned(d)] = of_c, of_d
-    return padded[pad:-pad]
+    out, rows = np.empty((n, channels)), np.zeros((_PAST + n + 2 * pad, _LANES), np.float32)
+    for first in range(0, channels, _LANES):
+        lanes = min(channels - first, _LANES)
+        for t in range(n + 2 * pad):
+            source = unsigned(n - 1 - abs(n - 1 - abs(t - pad)))
+            for c in range(lanes):
+                rows[unsigned(_PAST + t), c] = x[source, unsigned(first + c)]
+        for _ in range(2):
+            _filter_and_reverse(sos, rows.ravel(), pad)
+        for t in range(n):
+            for c in range(lanes):
+                out[t, unsigned(first + c)] = rows[unsigned(_PAST + pad + t), c]
+    return out
 
 
 @kernel
-def _through_two(p: _Numbers, q: _Numbers, value: float, state: _Numbers) -> tuple[float, _Four]:
-    """One value through two sections, each given as b0, b1, b2, a1 and a2. Returns the new state too."""
-    between = p[0] * value + state[0]
-    out = q[0] * between + state[2]
-    return out, (
-        p[1] * value + state[1] - p[3] * between,
-        p[2] * value - p[4] * between,
-        q[1] * between + state[3] - q[3] * out,
-        q[2] * between - q[4] * out,
-    )
+def _filter_and_reverse(sos: Floats, x: Floats, pad: int) -> None:
+    """In place, on rows of `_LANES` channels that lie one after another, so that each step takes a row at once.
+
+    The first `_PAST` rows are room for the filter's past, which is the mean of the `pad` rows after them.
+    """
+    between, y, past = np.empty(len(x), np.float32), np.empty(len(x), np.float32), _PAST * _LANES
+    p, q = _coefficients(sos[0]), _coefficients(sos[1])
+    for i in range(past):
+        level = 0.0
+        for t in range(_PAST, _PAST + pad):
+            level += x[unsigned(t * _LANES + i % _LANES)] / pad
+        x[i] = level
+        between[i] = x[i] * (p[0] + p[1] + p[2]) / (1 + p[3] + p[4])
+        y[i] = between[i] * (q[0] + q[1] + q[2]) / (1 + q[3] + q[4])
+    for i in range(len(x) - past):
+        old, last, new = unsigned(i), unsigned(i + _LANES), unsigned(i + past)
+        between[new] = p[0] * x[new] + p[1] * x[last] + p[2] * x[old] - p[4] * between[old] - p[3] * between[last]
+        y[new] = q[0] * between[new] + q[1] * between[last] + q[2] * between[old] - q[4] * y[old] - q[3] * y[last]
+    for i in range(len(x) - past):
+        x[unsigned(past + i)] = y[unsigned(len(x) - 1 - i)]
+
+
+@kernel
+def _coefficients(section: Floats) -> tuple[np.float32, ...]:
+    """b0, b1, b2, a1 and a2."""
+    single = np.float32
+    return single(section[0]), single(section[1]), single(section[2]), single(section[4]), single(section[5])
 
 
 def envelope(x: Floats) -> Floats:

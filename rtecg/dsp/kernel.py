@@ -55,20 +55,22 @@ def quantile(values: Floats, share: float) -> float:
 
 @kernel
 def median(values: Floats, stride: int) -> float:
-    """For kernels, of every `stride`th of hundreds of values (Hoare's selection). Of two middle ones, the upper."""
+    """For kernels, of every `stride`th of hundreds of values. Of two middle ones, the upper.
+
+    It is Hoare's selection, but it counts and copies where he swaps, so that no branch depends on a single value.
+    """
     kept = np.empty((len(values) + stride - 1) // stride)
     for i in range(len(kept)):
         kept[i] = values[i * stride]
-    low, high, middle = 0, len(kept) - 1, len(kept) // 2
-    while low < high:
-        pivot, i, j = kept[middle], low, high
-        while i <= j:
-            while kept[i] < pivot:
-                i += 1
-            while kept[j] > pivot:
-                j -= 1
-            if i <= j:
-                kept[i], kept[j] = kept[j], kept[i]
-                i, j = i + 1, j - 1
-        low, high = i if j < middle else low, j if middle < i else high
-    return float(kept[middle])
+    count, rank = len(kept), len(kept) // 2
+    while True:
+        pivot, below, above = kept[count // 2], 0, 0
+        for i in range(count):
+            below, above = below + (kept[i] < pivot), above + (kept[i] > pivot)
+        if not count or below <= rank < count - above:
+            return float(pivot)
+        side, rank, left = -1 if rank < below else 1, rank if rank < below else rank - (count - above), 0
+        for i in range(count):
+            kept[unsigned(left)] = value = kept[i]
+            left += side * value > side * pivot
+        count = left

@@ -8,6 +8,7 @@ from .kernel import Floats, Ints, kernel
 
 _State = Literal["ok", "flat", "railed", "duplicate", "non_finite"]
 _STATES: tuple[_State, ...] = get_args(_State)
+_OK, _FLAT, _RAILED, _DUPLICATE, _NON_FINITE = range(len(_STATES))
 _GLANCED = 32  # rows
 
 
@@ -32,24 +33,32 @@ def _judge(rows: Floats) -> Ints:
     n, count = rows.shape
     codes = np.zeros(count, np.int64)
     for c in range(count):
-        low, high, finite, extreme = np.inf, -np.inf, 0, 0
-        for t in range(n):
-            value = rows[t, c]
-            low, high = value if value < low else low, value if value > high else high
-            finite += abs(value) < np.inf
-        if finite < n:  # Infinite values are missing too, and no extremes.
-            low, high = np.inf, -np.inf
-            for t in range(n):
-                if np.isfinite(rows[t, c]):
-                    low, high = min(low, rows[t, c]), max(high, rows[t, c])
-        for t in range(n):
-            extreme += (rows[t, c] == low) | (rows[t, c] == high)
-        codes[c] = 4 if finite < 0.2 * n else 1 if low == high else 2 if extreme >= 0.5 * finite else 0
+        codes[c] = _judge_alone(rows, c)
         for other in range(c):
             # A glance at a few rows settles nearly every pair.
-            if codes[c] == codes[other] == 0 and not _differ(rows, c, other, n // _GLANCED + 1):
-                codes[c] = 0 if _differ(rows, c, other, 1) else 3
+            if codes[c] == codes[other] == _OK and not _differ(rows, c, other, n // _GLANCED + 1):
+                codes[c] = _OK if _differ(rows, c, other, 1) else _DUPLICATE
     return codes
+
+
+@kernel
+def _judge_alone(rows: Floats, c: int) -> int:
+    """It stops as soon as more than half of the lead is known to lie between its extremes."""
+    low, high, between, others, at_low, at_high = np.inf, -np.inf, 0, 0, 0, 0
+    for t in range(len(rows)):
+        value = rows[t, c]
+        if low < value < high:
+            between += 1
+            if 2 * between > len(rows):
+                return _OK
+        elif abs(value) < np.inf:
+            at_low = 1 if value < low else at_low + (value == low)
+            at_high = 1 if value > high else at_high + (value == high)
+            low, high, others = min(low, value), max(high, value), others + 1
+    finite = between + others
+    if finite < 0.2 * len(rows):
+        return _NON_FINITE
+    return _FLAT if low == high else _RAILED if at_low + at_high >= 0.5 * finite else _OK
 
 
 @kernel
@@ -72,24 +81,52 @@ def _differ(rows: Floats, a: int, b: int, stride: int) -> bool:
 
 def bridge(x: Floats) -> Floats:
     """Non-finite samples replaced by a straight line between their neighbours. Copies only if there are any."""
-    finite = np.isfinite(x)
-    if finite.all():
+    if np.isfinite(x).all():
         return x
-    out = x.copy()
-    for c in np.flatnonzero(~finite.all(axis=0)):
-        known = np.flatnonzero(finite[:, c])
-        out[:, c] = np.interp(np.arange(len(x)), known, x[known, c]) if len(known) else 0.0
+    return np.ascontiguousarray(bridged_by_lead(np.array(x, np.float64, order="C")).T, x.dtype)
+
+
+@kernel
+def bridged_by_lead(rows: Floats) -> Floats:
+    """`bridge`, into a new array that is shaped (leads, samples). A lead without any value becomes 0."""
+    out = np.empty((rows.shape[1], len(rows)))
+    for c in range(len(out)):
+        lead, missing = out[c], 0
+        for t in range(len(lead)):
+            lead[t] = rows[t, c]
+        for t in range(len(lead)):
+            missing += not abs(lead[t]) < np.inf
+        if missing:
+            _bridge(lead)
     return out
+
+
+@kernel
+def _bridge(lead: Floats) -> None:
+    known = -1
+    for t in range(len(lead)):
+        if abs(lead[t]) < np.inf:
+            start = lead[known] if known >= 0 else lead[t]
+            for k in range(known + 1, t):
+                lead[k] = start + (lead[t] - start) * (k - known) / (t - known)
+            known = t
+    for k in range(known + 1, len(lead)):
+        lead[k] = lead[known] if known >= 0 else 0.0
 
 
 def plausible(x: Floats) -> Floats:
     """No unit makes an ECG 1e30 or 1e-30 large, and squares of such values leave the range of floats."""
-    return _plausible(np.array(x, np.float64, order="C").ravel()).reshape(x.shape)
+    copy = np.array(x, np.float64, order="C")
+    make_plausible(copy.ravel())
+    return copy
 
 
 @kernel
-def _plausible(values: Floats) -> Floats:
+def make_plausible(values: Floats) -> int:
+    """`plausible`, in place. Returns how many of the values are missing."""
+    missing = 0
     for i in range(len(values)):
         size = abs(values[i])
         values[i] = np.nan if size > 1e30 else 0.0 if size < 1e-30 else values[i]
-    return values
+        missing += not size <= 1e30
+    return missing

@@ -1,4 +1,4 @@
-"""The steps between a small network's matrix products. On a beat or two, NumPy's calls would cost more than these."""
+"""A small network's arithmetic. On a beat or two, NumPy's calls would cost more than these kernels."""
 
 import numpy as np
 
@@ -28,8 +28,11 @@ def rectified(x: Floats, bias: Floats) -> Floats:
 
 
 @kernel
-def chances(x: Floats, bias: Floats, classes: int) -> Floats:
-    """In place. The first columns are classes that exclude each other, and each further one is a yes or a no."""
+def chances(x: Floats, weights: tuple[Floats, ...], biases: tuple[Floats, ...], classes: int) -> Floats:
+    """The first columns are classes that exclude each other, and each further one is a yes or a no."""
+    for layer in range(len(weights) - 1):
+        x = rectified(_weighted(x, weights[layer]), biases[layer])
+    x, bias = _weighted(x, weights[-1]), biases[-1]
     for row in x:
         total = 0.0
         for c in range(len(row)):
@@ -38,3 +41,15 @@ def chances(x: Floats, bias: Floats, classes: int) -> Floats:
         for c in range(len(row)):
             row[c] /= total if c < classes else 1 + row[c]
     return x
+
+
+@kernel
+def _weighted(x: Floats, weights: Floats) -> Floats:
+    """`x @ weights`, in single precision."""
+    out = np.zeros((len(x), weights.shape[1]), np.float32)
+    for i in range(len(x)):
+        for k in range(len(weights)):
+            value = x[i, k]
+            for c in range(weights.shape[1]):
+                out[i, c] += value * weights[k, c]
+    return out

@@ -68,7 +68,7 @@ class Analyser:
             return []
         buffer, last = self._buffer, self._to_preview
         samples = buffer.samples(len(last.samples) / buffer.rate)
-        window = replace(last, samples=samples, end=buffer.count, oldest=buffer.now - LATENCY_S)
+        window = last._replace(samples=samples, end=buffer.count, oldest=buffer.now - LATENCY_S)
         return self._beats.after_preview(self._method.preview(window))
 
     def last_beats(self, hop: int) -> list[Beat]:

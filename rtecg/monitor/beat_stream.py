@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 
-from rtecg.dsp.kernel import Floats
-
 from .early import EarlyBeats
 from .events import Beat
 from .kinds.labeller import Labeller
@@ -24,7 +22,7 @@ class BeatStream:
         self._labeller = Labeller(buffer.rate)
 
     @property
-    def emitted(self) -> Floats:
+    def emitted(self) -> tuple[float, ...]:
         """The times of the latest beats that the hops have taken."""
         return self._stitcher.emitted
 

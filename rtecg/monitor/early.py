@@ -20,7 +20,7 @@ class EarlyBeats:
 
     def from_hop(self, finding: Finding, beats: list[Beat]) -> list[Beat]:
         """Those of a hop's beats that no preview has got past."""
-        last = self._stitcher.emitted.max(initial=-np.inf)
+        last = max(self._stitcher.emitted, default=-np.inf)
         late = Finding(
             state=finding.state,
             beats=np.array([beat.time_s for beat in beats]),

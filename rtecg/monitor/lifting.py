@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtecg.dsp.kernel import Bools, Floats
+from rtecg.dsp.kernel import Floats
 from rtecg.dsp.measures.presence import ENOUGH, EVIDENCE, add_beat
 from rtecg.dsp.measures.snippets import Snipper
 
@@ -27,7 +27,7 @@ class Lifting:
         self._snipper = Snipper(rate, _BAND_HZ, _REACH_S, _FILTER_S)
         self._template = np.zeros((self._snipper.rows, leads))
         self._tally = np.zeros((3, leads))
-        self._lifted: Bools = np.zeros(leads, bool)
+        self._lifted = [False] * leads
 
     def add(self, samples: Floats, at_s: float) -> None:
         """Take the beat at `at_s` from the first of these samples."""
@@ -37,15 +37,13 @@ class Lifting:
 
     def judge(self, states: Sequence[LeadState], contacts: Sequence[float | None]) -> tuple[bool, ...]:
         """Which leads have lifted. Call it once a second."""
-        evidence = self._tally[EVIDENCE]
-        if not evidence.any():
-            self._lifted[:] = False
-            return (False,) * len(states)
-        contact = np.array(contacts, dtype=float)  # NaN where it is unknown
-        evidence[[state != "ok" for state in states]] = 0  # A flat or railed lead says so itself.
-        # Good contact without the usual complex is a new posture. The template starts afresh.
-        changed = (evidence >= ENOUGH) & (contact >= _GOOD_CONTACT)
-        self._tally[:, changed] = 0
-        self._lifted |= (evidence >= ENOUGH) & (contact < _LOST_CONTACT)
-        self._lifted &= evidence > 0
-        return tuple(self._lifted.tolist())
+        for lead, evidence in enumerate(self._tally[EVIDENCE].tolist()):
+            contact = contacts[lead]
+            if states[lead] != "ok":  # A flat or railed lead says so itself.
+                self._tally[EVIDENCE, lead] = evidence = 0
+            elif evidence >= ENOUGH and contact is not None:
+                if contact >= _GOOD_CONTACT:  # Good contact without the usual complex is a new posture.
+                    self._tally[:, lead] = evidence = 0  # The template starts afresh.
+                self._lifted[lead] |= contact < _LOST_CONTACT
+            self._lifted[lead] &= evidence > 0
+        return tuple(self._lifted)

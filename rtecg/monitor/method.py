@@ -9,14 +9,13 @@ import numpy as np
 from rtecg.dsp.kernel import Bools, Floats
 
 
-@dataclass(frozen=True)
-class Window:
+class Window(NamedTuple):
     samples: Floats
     """The last 10 s of all leads, with NaN where samples are missing."""
     end: int
     """Index in the stream of the sample after the last."""
     usable: Bools
-    emitted: Floats
+    emitted: tuple[float, ...]
     """Times of the latest beats that were emitted."""
     oldest: float = 0.0
     newest: float = math.inf
@@ -48,7 +47,7 @@ class Grounds(NamedTuple):
     """Each likely beat's time and evidence, and whether a template matched it."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True, slots=True)
 class Finding:
     state: Literal["ok", "poor_signal", "no_heartbeat"]
     quality: float = 0.0

@@ -62,7 +62,7 @@ class PaperMethod:
         return Finding(
             state="no_heartbeat" if not self._trust else "ok" if quality >= _GOOD * sure else "poor_signal",
             quality=quality,
-            beats=(train.beats + _LEAK * _delay(train.beats, window.emitted))[passed],
+            beats=(train.beats + _LEAK * _delay(train.beats, np.array(window.emitted)))[passed],
             confidence=train.likeness[passed],
             doubts=((window.oldest, window.newest),) * withheld,
             trace=Trace(components.rows[chosen] / 6, start_s + components.start_s, components.rate),

@@ -37,7 +37,7 @@ def _warm_up_search() -> None:
     rows, usable = np.random.default_rng(0).normal(size=(20 * RATE, 2)), np.arange(2)
     memory = Memory(len(usable))
     for end in (len(rows) // 2, len(rows)):
-        memory.write(rows[end - len(rows) // 2 : end], np.zeros(len(rows)), end)
+        memory.write(rows[end - len(rows) // 2 : end], np.zeros(rows.shape, bool), usable >= 0, end, revised=False)
     if faint := Search().run(memory, usable, anew=True):
         faint.candidates(Segment(rows, 0, usable))
 

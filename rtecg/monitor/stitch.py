@@ -3,10 +3,6 @@
 import math
 from collections import deque
 
-import numpy as np
-
-from rtecg.dsp.kernel import Floats
-
 from .events import Beat
 from .method import Finding
 
@@ -23,8 +19,8 @@ class Stitcher:
         self._breaks: deque[tuple[float, float]] = deque(maxlen=8192)
 
     @property
-    def emitted(self) -> Floats:
-        return np.array(self._times)
+    def emitted(self) -> tuple[float, ...]:
+        return tuple(self._times)
 
     @property
     def free_from(self) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtecg.dsp.kernel import Floats
-from rtecg.dsp.leads import lead_states, plausible
+from rtecg.dsp.leads import lead_states, make_plausible, plausible
 
 from .choices import WINDOW_S, LeadState
 from .ring import Ring
@@ -56,9 +56,8 @@ class WindowBuffer:
 
     def write(self, samples: Floats, motion: Floats | None) -> list[Stretch]:
         """Returns the stretches of missing rows that are long enough to hide a beat."""
-        samples = plausible(samples)
-        whole = np.isfinite(samples).all()
-        holes = [] if whole and not self._missing_rows else self._holes_in(samples)
+        samples = samples.copy()
+        holes = self._holes_in(samples) if make_plausible(samples.ravel()) or self._missing_rows else []
         self._samples.write(samples)
         if self._motion and motion is not None:
             self._motion.write(plausible(motion))

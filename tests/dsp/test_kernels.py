@@ -64,7 +64,9 @@ def test_prediction(leads, rows):
     shares = 1 / np.maximum(loudness, np.quantile(loudness[::3], 0.5, method="higher"))
     weighted = past[fitted].T * shares / shares.sum()
     expected = np.linalg.solve(weighted @ past[fitted] + 1e-3 * np.eye(3 * leads), weighted @ now[fitted])
-    assert np.allclose(prediction.errors(x, prediction.fit(x)), np.pad(now - past @ expected, ((6, 0), (0, 0))))
+    assert np.allclose(prediction.fit(x).reshape(expected.shape), expected)
+    errors = np.pad(now - past @ expected, ((6, 0), (0, 0)))
+    assert np.allclose(prediction.errors(x, prediction.fit(x)), errors, atol=1e-5)  # It works in single precision.
 
 
 def test_lagged_slopes():
@@ -132,7 +134,7 @@ def test_the_beamformer_gives_the_generalised_eigenvectors_upright():
     seen = beats @ expected
     assert np.allclose(beamformer.steer(covariance, beats), expected * np.sign(seen.max(axis=0) + seen.min(axis=0)))
     cut = coloured(110, 2)
-    assert np.allclose(beamformer.qrs_band_of_cut() @ cut, beamformer.qrs_band(cut)[shapes.QRS])
+    assert np.allclose(beamformer.qrs_band_of_cut() @ cut, beamformer.qrs_band(cut)[shapes.QRS], atol=1e-5)
 
 
 @pytest.mark.parametrize("first", [0, 1, 47, 60, 149])
@@ -225,7 +227,7 @@ def test_fast_cycle(hertz, cycle):
 def test_the_fast_band_pass_is_the_general_one(channels):
     x = np.random.default_rng(0).normal(size=(300, channels))
     sos = np.vstack([filters.butterworth(2, 5.0, "highpass", 200), filters.butterworth(2, 25.0, "lowpass", 200)])
-    assert np.allclose(filters.zero_phase_band(sos, x, 40), filters.zero_phase(sos, x, 40))
+    assert np.allclose(filters.zero_phase_band(sos, x, 40), filters.zero_phase(sos, x, 40), atol=1e-5)
 
 
 def test_a_beat_with_a_few_missing_samples_keeps_its_form():

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rtecg.dsp.tracking import constancy, trains
-from rtecg.dsp.tracking.clipping import clipped_blocks
+from rtecg.dsp.tracking.clipping import clipped_rows
 from rtecg.monitor.tracking.memory import ROWS, Memory
 
 
@@ -18,7 +18,7 @@ def test_the_memory_holds_the_last_minute_since_the_last_gap(steps):
         end += step
         since = end - 2000 if step > 2000 or not i else since
         rows = np.arange(end - 2000.0, end)
-        memory.write(rows[:, None], rows % 7 == 0, end)
+        memory.write(rows[:, None], rows[:, None] % 7 == 0, np.array([True]), end, revised=i % 2 == 1)
         expected = np.arange(max(since, end - ROWS), end)
         assert memory.origin == expected[0] and np.array_equal(memory.rows[:, 0], expected)
         assert np.array_equal(memory.clipped, expected % 7 == 0)
@@ -27,7 +27,7 @@ def test_the_memory_holds_the_last_minute_since_the_last_gap(steps):
 def test_a_rail_is_clipped_and_a_flat_line_at_the_usual_level_is_not():
     leads = np.random.default_rng(0).normal(0, 0.005, (2, 500))
     leads[0, 250:] += 8
-    assert clipped_blocks(leads, 20, 1, np.zeros((3, 2)), 0.5).T.tolist() == [[0] * 10 + [1] * 10, [0] * 20]
+    assert clipped_rows(leads, 500.0, 200, np.zeros((3, 2))).T.tolist() == [[0] * 100 + [1] * 100, [0] * 200]
 
 
 def test_the_likeliest_train_keeps_the_rhythm_over_taller_peaks_between():

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtecg.dsp.algebra import dot, whitener
+from rtecg.dsp.algebra import dot, product, whitener
 from rtecg.dsp.kernel import Floats, kernel, median
 
 STEP_S = 0.008
@@ -13,6 +13,7 @@ POINTS = 24
 P_WAVE, QRS, ST = 0, 1, 2
 _STARTS_S = (-0.256, -0.088, 0.064)  # of the segments, from the beat's time
 _SMOOTHING_S = 0.02  # Half of a Hann window, which nulls 50 Hz and leaves 3% of 60 Hz.
+_SAME_OFFSET = 1e-9  # of a sample
 _REACH = 5  # steps by which a beat may be moved to fit the usual one
 _SHRINKAGE = 0.05  # of the noise's covariance towards its diagonal, since a few beats estimate it poorly
 _NOISE_FLOOR = 1e-4  # of the usual QRS complex's power, so that a noiseless signal has a finite surprise
@@ -45,24 +46,28 @@ class Usual(NamedTuple):
 
 
 @kernel
+def _hann(offset: float, half: float, taps: Floats) -> None:
+    """From `offset` samples after its middle on. Each cosine follows from the two before it, which costs far less."""
+    before, cosine, turn = np.cos(np.pi * (offset - 1) / half), np.cos(np.pi * offset / half), 2 * np.cos(np.pi / half)
+    for k in range(len(taps)):
+        taps[k], before, cosine = 1 + cosine, cosine, turn * cosine - before
+
+
+@kernel
 def _smoothed(samples: Floats, rate: float, start_s: float, points: int) -> Floats:
     """Shaped (leads, points). Where samples are missing, the value before them is held."""
     count, leads = samples.shape
     out, totals = np.zeros((leads, points)), np.zeros((leads, points))
     half = _SMOOTHING_S * rate
-    taps, turn = np.empty(int(2 * half) + 2), 2 * np.cos(np.pi / half)
+    taps, offset = np.empty(int(2 * half) + 2), np.inf
     for p in range(points):
         centre = min(max((start_s + p * STEP_S) * rate, 0.0), count - 1.0)
         first = max(int(centre - half) + 1, 0)
-        part = samples[first : int(centre + half) + 1]
-        # Each cosine follows from the two before it, which costs far less than working it out.
-        before, cosine, whole = (
-            np.cos(np.pi * (first - 1 - centre) / half),
-            np.cos(np.pi * (first - centre) / half),
-            0.0,
-        )
+        part, whole = samples[first : int(centre + half) + 1], 0.0
+        if abs(first - centre - offset) > _SAME_OFFSET:  # At most rates, all points lie alike between the samples.
+            offset = first - centre
+            _hann(offset, half, taps)
         for k in range(len(part)):
-            taps[k], before, cosine = 1 + cosine, cosine, turn * cosine - before
             whole += taps[k]
         for c in range(leads):
             value, total = 0.0, whole
@@ -169,26 +174,21 @@ def _scatter_around(differences: Floats, beat: Floats) -> tuple[Floats, Floats, 
                 whitening[s, row, c] = root[c, row] * np.sqrt(inverse[s, c])
                 least += whitening[s, row, c] ** 2 * floor[c]
         for b in range(count):
-            white[b] = _products(differences[b, s], differences[b, s], whitening[s])[0]
+            mixed = product(whitening[s], differences[b, s])
+            white[b] = _products(mixed, mixed)[0]
         scatter[s] = median(white, 1) + least
     return whitening, scatter, inverse[QRS].copy()
 
 
 @kernel
-def _products(cut: Floats, usual: Floats, mixing: Floats) -> tuple[float, float, float]:
-    """The energy of a segment, that of the usual one, and their product, in a mixture of the leads."""
+def _products(cut: Floats, usual: Floats) -> tuple[float, float, float]:
+    """The energy of a whitened segment, that of the usual one, and their product."""
     own = theirs = shared = 0.0
-    x, y = np.empty(POINTS), np.empty(POINTS)
-    for row in range(len(mixing)):
-        x[:], y[:] = 0.0, 0.0
-        for c in range(row + 1):  # The whitening is triangular.
-            for p in range(POINTS):
-                x[p] += mixing[row, c] * cut[c, p]
-                y[p] += mixing[row, c] * usual[c, p]
-        for p in range(POINTS):
-            own += x[p] * x[p]
-            theirs += y[p] * y[p]
-            shared += x[p] * y[p]
+    for c in range(len(cut)):
+        for p in range(cut.shape[1]):
+            own += cut[c, p] * cut[c, p]
+            theirs += usual[c, p] * usual[c, p]
+            shared += cut[c, p] * usual[c, p]
     return own + 1e-9, theirs + 1e-9, shared
 
 
@@ -196,10 +196,11 @@ def _products(cut: Floats, usual: Floats, mixing: Floats) -> tuple[float, float,
 def _best_shift(samples: Floats, rate: float, time_s: float, usual: Floats, whitening: Floats) -> float:
     """The seconds by which the QRS complex lies later than the usual one."""
     wave = _smoothed(samples, rate, time_s + _STARTS_S[QRS] - _REACH * STEP_S, POINTS + 2 * _REACH)
+    wave, usual = product(whitening, wave), product(whitening, usual)
     segment, misfits, best = np.empty((len(wave), POINTS)), np.empty(2 * _REACH + 1), 0
     for k in range(len(misfits)):
         _level(wave, k, segment)
-        own, theirs, shared = _products(segment, usual, whitening)
+        own, theirs, shared = _products(segment, usual)
         misfits[k] = -shared / np.sqrt(own * theirs)
         best = k if misfits[k] < misfits[best] else best
     between = 0.0
@@ -228,7 +229,7 @@ def form_of(
     shift = _best_shift(samples, rate, time_s, beat[QRS], whitening[QRS])
     cut, form = cut_beat(samples, rate, time_s + shift), np.empty(FORM_SIZE)
     for s in range(3):
-        own, theirs, shared = _products(cut[s], beat[s], whitening[s])
+        own, theirs, shared = _products(product(whitening[s], cut[s]), product(whitening[s], beat[s]))
         at = s * PER_SEGMENT
         form[at + SURPRISE] = np.log(max(own + theirs - 2 * shared, 0.0) / scatter[s] + 0.3)
         form[at + CLARITY] = np.log(theirs / scatter[s] + 0.1)
@@ -252,7 +253,7 @@ def form_of(
     form[P_SHARE] = np.log(p_energy / qrs_energy + 1e-4)
     form[SHIFT] = 1e3 * shift
     # As in the Cramér-Rao bound: the noise on one lead, over the energy of the slopes on all.
-    own, theirs, shared = _products(cut[QRS], beat[QRS], whitening[QRS])
+    own, theirs, shared = _products(product(whitening[QRS], cut[QRS]), product(whitening[QRS], beat[QRS]))
     noise = max(own + theirs - 2 * shared, 0.0) / max(alive, 1)
     form[JITTER] = min(_JITTER_MS2 * noise / (theirs * np.exp(form[USUAL_SHARPNESS])), _MOST_JITTER_MS2)
     return form

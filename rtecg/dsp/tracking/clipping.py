@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from rtecg.dsp.kernel import Floats, Ints, kernel
+from rtecg.dsp.kernel import Bools, Floats, Ints, kernel, unsigned
 
+from .condition import RATE
 from .network import ROWS_PER_FRAME
 
+_BLOCK_ROWS = 10  # that are judged together
+_LEVEL_ROWS = 2 * RATE  # in which the usual level of a lead follows it
+_MAINS_CYCLE_S = 0.02
 _STILL = 0.012  # of its distance from the usual level. Filters after the amplifier leave a rail not quite flat.
 _FAR = 1 / 3  # of the stretch's range. The flat line between two beats lies nearer than this to the usual level.
 _OUTER = 0.5  # of the way from the middle of the lead's recent extremes to either. Ringing overshoots a rail.
@@ -17,43 +21,53 @@ _HOLD = 2  # frames to either side, over which the limiter keeps its gain, so th
 
 
 @kernel
-def clipped_blocks(leads: Floats, blocks: int, cycle: int, usual: Floats, pace: float) -> Floats:
-    """For each block and lead, 1 if the lead rests far from its usual level. `leads` are shaped (leads, samples).
+def clipped_rows(leads: Floats, rate: float, rows: int, usual: Floats) -> Bools:
+    """For each row and lead, whether the lead rests far from its usual level. `leads` are shaped (leads, samples).
 
     A heart that has stopped rests at that level instead. `usual` has a row each for the leads' levels and their two
-    recent extremes. A level moves by the share `pace` towards the mean of what is not clipped. A notch filter rings
-    after each swing to a rail, so it is enough if the means over a `cycle` of the mains rest.
+    recent extremes. A level moves towards the mean of what is not clipped.
     """
-    out, n = np.zeros((blocks, len(leads))), leads.shape[1]
-    middles, spreads, sums = np.empty(blocks), np.empty(blocks), np.zeros(n + 1)
-    cycle, levels, floors, ceilings = min(cycle, n), usual[0], usual[1], usual[2]
+    out, n = np.zeros((rows, len(leads)), np.bool_), leads.shape[1]
+    blocks, pace = max(min(rows // _BLOCK_ROWS, n // 2), 1), min(rows / _LEVEL_ROWS, 1.0)
+    cycle = min(round(_MAINS_CYCLE_S * rate), n)
+    middles, spreads = np.empty(blocks), np.empty(blocks)
+    levels, floors, ceilings = usual[0], usual[1], usual[2]
     for c in range(len(leads)):
-        for t in range(n):
-            sums[t + 1] = sums[t] + (leads[c, t] - levels[c])
         lowest, highest = np.inf, -np.inf
         for b in range(blocks):
-            low = low_mean = np.inf
-            high = high_mean = -np.inf
+            low, high = np.inf, -np.inf
             for t in range(b * n // blocks, (b + 1) * n // blocks):
-                first = min(max(t - cycle // 2, 0), n - cycle)
-                mean = (sums[first + cycle] - sums[first]) / cycle
-                low, high = min(low, leads[c, t]), max(high, leads[c, t])
-                low_mean, high_mean = min(low_mean, mean), max(high_mean, mean)
-            middles[b], spreads[b] = (low + high) / 2 - levels[c], min(high - low, high_mean - low_mean)
+                low, high = min(low, leads[c, unsigned(t)]), max(high, leads[c, unsigned(t)])
+            middles[b], spreads[b] = (low + high) / 2 - levels[c], high - low
             lowest, highest = min(lowest, low), max(highest, high)
         floors[c] = min(lowest, floors[c] + _FORGETTING * pace * (lowest - floors[c]))
         ceilings[c] = max(highest, ceilings[c] + _FORGETTING * pace * (highest - ceilings[c]))
         centre, reach = (floors[c] + ceilings[c]) / 2 - levels[c], (ceilings[c] - floors[c]) / 2
         total, free = 0.0, 0
         for b in range(blocks):
-            rests = spreads[b] < _STILL * abs(middles[b]) and abs(middles[b]) > _FAR * (highest - lowest)
-            if rests and abs(middles[b] - centre) >= _OUTER * reach:
-                out[b, c] = 1.0
+            far = abs(middles[b]) > _FAR * (highest - lowest) and abs(middles[b] - centre) >= _OUTER * reach
+            still, start, stop = _STILL * abs(middles[b]), b * n // blocks, (b + 1) * n // blocks
+            if far and (spreads[b] < still or _means_rest(leads[c], start, stop, cycle, still)):
+                for row in range((b * rows + blocks - 1) // blocks, ((b + 1) * rows + blocks - 1) // blocks):
+                    out[row, c] = True
             else:
                 total, free = total + middles[b], free + 1
         if free:
             levels[c] += pace * total / free
     return out
+
+
+@kernel
+def _means_rest(lead: Floats, start: int, stop: int, cycle: int, still: float) -> bool:
+    """A notch filter rings after each swing to a rail, so it is enough if the means over a mains `cycle` rest."""
+    latest = len(lead) - cycle
+    change = low = high = 0.0  # of the sum over a cycle
+    for t in range(min(max(start - cycle // 2, 0), latest), min(max(stop - 1 - cycle // 2, 0), latest)):
+        change += lead[t + cycle] - lead[t]
+        low, high = min(low, change), max(high, change)
+        if high - low >= still * cycle:
+            return False
+    return True
 
 
 @kernel

@@ -1,11 +1,12 @@
 """Brings any input to 200 Hz and 0 to 40 Hz, with mains and pacing spikes gone and no shift in time."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
 from rtecg.dsp.filters import butterworth, run_sections, steady_state
-from rtecg.dsp.kernel import Floats, kernel
+from rtecg.dsp.kernel import Floats, kernel, unsigned
 
 RATE = 200
 """Twice what the band needs, so that beats line up closely. Filters take every second sample."""
@@ -15,24 +16,30 @@ REACH_S = 0.18
 """How far the low-pass looks to either side."""
 _CUTOFF_HZ = 41.0  # Half amplitude. From 48 Hz on it is 80 dB down.
 _PHASES = 32
+_WHOLE_VECTORS = 64  # Zeros fill the taps up to a multiple of this, since a few left over cost more than all the rest.
+
+
+def reach_of(rate: float) -> int:
+    """Of the low-pass, in samples to either side."""
+    return math.ceil(REACH_S * rate)
 
 
 @lru_cache(maxsize=16)
 def lowpass_table(rate: float) -> Floats:
-    """Kaiser-windowed sinc taps for each fraction of an input sample."""
-    reach = int(np.ceil(REACH_S * rate))
-    t = (np.arange(-reach, reach + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES) / rate
+    """Kaiser-windowed sinc taps for each fraction of an input sample. They start `reach_of` the rate before it."""
+    reach = reach_of(rate)
+    width = math.ceil((2 * reach + 1) / _WHOLE_VECTORS) * _WHOLE_VECTORS
+    t = (np.arange(width) - reach - np.arange(_PHASES + 1)[:, None] / _PHASES) / rate
     taps = np.sinc(2 * _CUTOFF_HZ * t) * np.i0(7.8 * np.sqrt(np.maximum(1 - (t / REACH_S) ** 2, 0)))
     taps[np.abs(t) > REACH_S] = 0
-    return np.asarray(taps / taps.sum(axis=1, keepdims=True))
+    return np.asarray(taps / taps.sum(axis=1, keepdims=True), np.float32)
 
 
 def conditioned(leads: Floats, rate: float) -> Floats:
     """A whole stretch at once, with its ends mirrored, and its spikes left in. Row i stands at i / 200 s."""
-    table = lowpass_table(rate)
-    reach = table.shape[1]
-    padded = np.ascontiguousarray(np.pad(leads, ((reach, reach), (0, 0)), "reflect").T)
-    rows = resample(padded, table, float(reach), rate / RATE, round(len(leads) * RATE / rate))
+    reach = reach_of(rate)
+    padded = np.ascontiguousarray(np.pad(leads, ((reach, 2 * reach), (0, 0)), "reflect").T)
+    rows = resample(padded, lowpass_table(rate), 0.0, rate / RATE, round(len(leads) * RATE / rate))
     sections = butterworth(2, HIGHPASS_HZ, "highpass", RATE)
     run_sections(sections, rows, steady_state(sections, rows[0]), False)
     return rows
@@ -40,18 +47,20 @@ def conditioned(leads: Floats, rate: float) -> Floats:
 
 @kernel
 def resample(leads: Floats, table: Floats, first: float, step: float, count: int) -> Floats:
-    """`count` rows from `leads`, shaped (leads, samples), at `first + i * step`. The table must fit around each."""
-    width = table.shape[1]
-    out = np.empty((count, len(leads)))
-    for i in range(count):
-        position = first + i * step
-        base = int(position)
-        taps = table[int((position - base) * _PHASES + 0.5)]
-        for c in range(len(leads)):
-            part, total = leads[c, base - width // 2 :], 0.0
+    """`count` rows from `leads`, shaped (leads, samples), with the taps of each starting at `first + i * step`."""
+    width, out = table.shape[1], np.empty((count, len(leads)))
+    changes = np.zeros(leads.shape[1] + width, np.float32)  # Without the lead's offset, single precision is enough.
+    for c in range(len(leads)):
+        offset = leads[c, 0]
+        for t in range(leads.shape[1]):
+            changes[t] = leads[c, t] - offset
+        for i in range(count):
+            position = first + i * step
+            base = int(position)
+            phase, total = unsigned((position - base) * _PHASES + 0.5), np.float32(0)
             for k in range(width):
-                total += taps[k] * part[k]
-            out[i, c] = total
+                total += table[phase, k] * changes[unsigned(base + k)]
+            out[i, c] = offset + total
     return out
 
 
@@ -63,11 +72,12 @@ def remove_spikes(leads: Floats, rate: float) -> None:
     """
     w = max(1, round(0.004 * rate))
     for x in leads:
-        usual = 0.0
-        for t in range(w, len(x) - w):
-            usual += abs(2 * x[t] - x[t - w] - x[t + w]) / (2 * len(x))
-        for t in range(2 * w, len(x) - 2 * w):
-            height = min(abs(x[t] - x[t - w]), abs(x[t] - x[t + w]))
+        before, middle, after, usual = x, x[w:], x[2 * w :], 0.0
+        for i in range(len(after)):
+            usual += abs(2 * middle[i] - before[i] - after[i]) / (2 * len(x))
+        for i in range(w, len(after) - w):
+            value, t = middle[unsigned(i)], i + w
+            height = min(abs(value - before[unsigned(i)]), abs(value - after[unsigned(i)]))
             if height > 4 * usual:
                 flanks = abs(x[t - w] - x[t - 2 * w]) + abs(x[t + w] - x[t + 2 * w]) + abs(x[t + w] - x[t - w])
                 if height > 2.5 * flanks:

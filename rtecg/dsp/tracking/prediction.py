@@ -3,26 +3,32 @@
 import numpy as np
 
 from rtecg.dsp import algebra
-from rtecg.dsp.kernel import Floats, Ints, kernel, median
+from rtecg.dsp.kernel import Floats, Ints, kernel, median, unsigned
 
 ORDER = 3
 """Past rows that predict, at every second row: 30 ms. `errors` spells the three out, which halves its time."""
 _RIDGE = 1e-3  # keeps the prediction stable where leads are sums of each other
 _LOUDNESS_REACH = 4  # fitted rows to either side
 _LEAST_POWER, _LEAST_LOUDNESS = 1e-3, 1e-9
+_SIDE_BY_SIDE = 32  # rows that are summed as one long row, since so few leads do not vectorise
 _TINY = 1e-150
 
 
 @kernel
 def unit_slopes(rows: Floats, usable: Ints) -> Floats:
     """A matrix that picks the usable leads, and scales each so that its slope has an RMS of 1 a row."""
-    out = np.zeros((rows.shape[1], len(usable)))
+    count, leads = len(rows) - 2, rows.shape[1]
+    values, squares = rows.ravel(), np.zeros(_SIDE_BY_SIDE * leads)
+    for first in range(0, count * leads, len(squares)):
+        earlier, later = values[first:], values[first + 2 * leads :]
+        for k in range(min(len(squares), len(later))):
+            squares[k] += (later[k] - earlier[k]) * (later[k] - earlier[k])
+    out = np.zeros((leads, len(usable)))
     for i, lead in enumerate(usable):
         total = 0.0
-        for t in range(len(rows) - 2):
-            slope = rows[t + 2, lead] - rows[t, lead]
-            total += slope * slope
-        out[lead, i] = 1 / (np.sqrt(total / (len(rows) - 2)) / 2 + _TINY)
+        for k in range(lead, len(squares), leads):
+            total += squares[k]
+        out[lead, i] = 1 / (np.sqrt(total / count) / 2 + _TINY)
     return out
 
 
@@ -30,7 +36,9 @@ def unit_slopes(rows: Floats, usable: Ints) -> Floats:
 def errors(x: Floats, weights: Floats) -> Floats:
     """What is left of each row when its prediction is taken off. The first 2 * ORDER rows have none, and are 0."""
     n, leads = x.shape
-    by_lead, left, out = np.empty((leads, n)), np.empty(max(n - 2 * ORDER, 0)), np.zeros((n, leads))
+    # The leads have unit slopes, so single precision rounds far below the least noise that matching assumes.
+    by_lead, left = np.empty((leads, n), np.float32), np.empty(max(n - 2 * ORDER, 0), np.float32)
+    out = np.zeros((n, leads))
     for c in range(leads):  # Loops vectorise along time, and not across so few leads.
         for t in range(n):
             by_lead[c, t] = x[t, c]
@@ -38,12 +46,8 @@ def errors(x: Floats, weights: Floats) -> Floats:
         for t in range(len(left)):
             left[t] = by_lead[c, t + 2 * ORDER]
         for other in range(leads):
-            past, newest, middle, oldest = (
-                by_lead[other],
-                weights[0, other, c],
-                weights[1, other, c],
-                weights[2, other, c],
-            )
+            past, newest = by_lead[other], np.float32(weights[0, other, c])
+            middle, oldest = np.float32(weights[1, other, c]), np.float32(weights[2, other, c])
             for t in range(len(left)):
                 left[t] -= newest * past[t + 4] + middle * past[t + 2] + oldest * past[t]
         for t in range(len(left)):
@@ -53,9 +57,8 @@ def errors(x: Floats, weights: Floats) -> Floats:
 
 def fit(x: Floats) -> Floats:
     """Weights shaped (ORDER, leads, leads), for the rows 2, 4, ... before the predicted one."""
-    leads, covariance = x.shape[1], algebra.gram(_quiet_past(x))
-    root = algebra.whitener(covariance[leads:, leads:].copy(), 0.0, _RIDGE)
-    return np.asarray((root @ (root.T @ covariance[leads:, :leads])).reshape(ORDER, leads, leads))
+    leads = x.shape[1]
+    return algebra.regression(algebra.gram(_quiet_past(x)), leads, _RIDGE).reshape(ORDER, leads, leads)
 
 
 @kernel
@@ -70,7 +73,7 @@ def _quiet_past(x: Floats) -> Floats:
     power, summed = np.empty(count), np.zeros(count + 2 * _LOUDNESS_REACH)
     for c in range(leads):
         for i in range(halved.shape[1]):
-            halved[c, i] = x[first + 2 * i, c]
+            halved[c, i] = x[unsigned(first + 2 * i), c]
         for i in range(count):
             slope = halved[c, i + ORDER] - halved[c, i + ORDER - 1]
             power[i] = slope * slope

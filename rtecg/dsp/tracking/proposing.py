@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtecg.dsp.kernel import Floats, Ints, kernel, quantile, unsigned
+from rtecg.dsp.kernel import Bools, Floats, Ints, kernel, quantile, unsigned
 from rtecg.dsp.wedekind import step3_rcode
 from rtecg.dsp.wedekind.step2_peaks import detect_peaks
 
@@ -10,10 +10,11 @@ from . import condition
 
 RATE = condition.RATE / 2
 """Every second row holds all that the band has."""
-REFRACTORY_S = 0.2
+_REFRACTORY_S = 0.2
 _LEVEL_REACH = 75  # samples to either side
 _LEVEL_FLOOR = 0.3  # of the lead's mean power, so that a quiet stretch is not blown up
 _FEWEST_PEAKS = 4
+_TINY = 1e-300
 
 
 @kernel
@@ -24,45 +25,76 @@ def lagged_slopes(rows: Floats, usable: Ints, lags: int) -> Floats:
     """
     n = (len(rows) - 1) // 2
     out = np.empty((len(usable) * (lags + 1), n - lags), np.float32)
-    slopes, powers, shares, sums = np.empty(n), np.empty(n), np.empty(n), np.zeros(n + 1)
+    slopes, levelled, shares = np.empty(n), np.empty(n, np.float32), np.empty(n)
+    sums = np.zeros(n + 2 * _LEVEL_REACH + 1)  # of the squares before each sample, with a margin at both ends
+    so_far, ahead = sums[_LEVEL_REACH + 1 :], sums[2 * _LEVEL_REACH :]
     for t in range(n):
         shares[t] = 1 / (min(n, t + _LEVEL_REACH) - max(0, t - _LEVEL_REACH))
     for i, lead in enumerate(usable):
-        total = 0.0
+        total, column = 0.0, rows[:, lead]
         for t in range(n):
-            slopes[t] = slope = rows[2 * t + 2, lead] - rows[2 * t, lead]
-            sums[t + 1] = total = total + slope * slope
-        floor, mean = _LEVEL_FLOOR * sums[n] / n + 1e-300, 0.0
+            slopes[t] = slope = column[unsigned(2 * t + 2)] - column[unsigned(2 * t)]
+            so_far[t] = total = total + slope * slope
+        so_far[n:] = total
+        # In units of the lead's mean power, all fits single precision, whose roots cost far less.
+        scale, mean = 1 / np.sqrt(total / n + _TINY), np.float32(0)
         for t in range(n):
-            low, high = max(0, t - _LEVEL_REACH), min(n, t + _LEVEL_REACH)
-            powers[t] = sums[unsigned(high)] - sums[unsigned(low)]
-        for t in range(n):
-            slopes[t] /= np.sqrt(powers[t] * shares[t] + floor)
-            mean += slopes[t]
-        mean /= n
+            level = np.sqrt(np.float32((ahead[t] - sums[t]) * shares[t] * scale * scale + _LEVEL_FLOOR))
+            levelled[t] = np.float32(slopes[t] * scale) / level
+            mean += levelled[t]
+        mean /= np.float32(n)
         for lag in range(lags + 1):
-            source, target = slopes[lag:], out[i * (lags + 1) + lag]
+            source, target = levelled[lag:], out[i * (lags + 1) + lag]
             for t in range(n - lags):
                 target[t] = source[t] - mean
     return out
 
 
 @kernel
-def judge(components: Floats) -> Floats:
-    """Turns each row so that its skewness is positive. Returns rows of d_H, AltSkew, and peak height over the floor."""
-    out = np.zeros((3, len(components)))
+def rescale(filters: Floats, covariance: Floats, ridge: float) -> None:
+    """In place, so that each column gives a component of unit variance. The `ridge` adds to the diagonal."""
+    variances = np.full(filters.shape[1], _TINY)
+    for a in range(len(filters)):
+        for b in range(a + 1):
+            shared = covariance[a, a] + ridge if a == b else 2 * covariance[a, b]
+            for i in range(len(variances)):
+                variances[i] += shared * filters[a, i] * filters[b, i]
+    for i in range(len(variances)):
+        scale = 1 / np.sqrt(variances[i])
+        for a in range(len(filters)):
+            filters[a, i] *= scale
+
+
+@kernel
+def judge(components: Floats) -> tuple[Floats, Bools]:
+    """Turns each row so that its skewness is positive. Returns rows of d_H and AltSkew, and where the peaks are."""
+    measures, is_peak = np.empty((2, len(components))), np.zeros(components.shape, np.bool_)
     for i in range(len(components)):
-        x, cubes, size = components[i], np.float32(0), np.float32(1e-30)
+        x, cubes = components[i], np.float32(0)
         for t in range(len(x)):
             cubes += x[t] * x[t] * x[t]
-            size += abs(x[t])
         for t in range(len(x) if cubes < 0 else 0):
             x[t] = -x[t]
-        peaks = detect_peaks(x, RATE, REFRACTORY_S)
-        times, heights = np.empty(len(peaks)), np.empty(len(peaks))
+        peaks = detect_peaks(x, RATE, _REFRACTORY_S)
+        times = np.empty(len(peaks))
         for k in range(len(peaks)):
-            times[k], heights[k] = peaks[k] / RATE, x[peaks[k]]
-        out[0, i] = step3_rcode.hamming_distance(step3_rcode.sparse_code(step3_rcode.zero_runs(times, len(x) / RATE)))
-        out[1, i] = step3_rcode.alt_skew(x, peaks, RATE)
-        out[2, i] = quantile(heights, 0.5) * len(x) / size if len(peaks) >= _FEWEST_PEAKS else 0.0
+            times[k], is_peak[i, peaks[k]] = peaks[k] / RATE, True
+        code = step3_rcode.sparse_code(step3_rcode.zero_runs(times, len(x) / RATE))
+        measures[0, i], measures[1, i] = step3_rcode.hamming_distance(code), step3_rcode.alt_skew(x, peaks, RATE)
+    return measures, is_peak
+
+
+@kernel
+def peak_heights(components: Floats, is_peak: Bools) -> Floats:
+    """For each row, the median height of its peaks over its mean size."""
+    out, heights = np.zeros(len(components)), np.empty(components.shape[1])
+    for i in range(len(components)):
+        x, size, count = components[i], np.float32(1e-30), 0
+        for t in range(len(x)):
+            size += abs(x[t])
+        for t in range(len(x)):
+            if is_peak[i, t]:
+                heights[count], count = x[t], count + 1
+        if count >= _FEWEST_PEAKS:
+            out[i] = quantile(heights[:count], 0.5) * len(x) / size
     return out

@@ -60,10 +60,10 @@ def step(mixtures: Floats, whitener: Floats, filters: Floats) -> Floats:
     Only the small matrices are whitened, which saves a long product. The filters apply to the mixtures. They are
     decorrelated by deflation, the most skewed first (Gram-Schmidt), at a tenth of the cost of the symmetric way.
     """
-    sources = filters.T.astype(mixtures.dtype) @ mixtures
+    sources = filters.T.astype(mixtures.dtype).dot(mixtures)
     np.square(sources, out=sources)
-    moved = whitener.T @ (mixtures @ sources.T)
-    return np.asarray(whitener @ _deflated(moved.T.copy()).T)
+    moved = sources.dot(mixtures.T).astype(np.float64).dot(whitener)
+    return np.asarray(whitener.dot(_deflated(moved).T))
 
 
 @kernel

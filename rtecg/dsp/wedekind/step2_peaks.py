@@ -32,45 +32,55 @@ def spike_train(components: Floats, rate: float) -> Floats:
 
 @kernel
 def local_maxima(x: Floats, reach: int) -> Ints:
-    """Samples that are the largest within `reach` samples on either side. Of equals, the first.
-
-    Only the largest of each block of `reach` + 1 samples can be one, and only the blocks beside it can hold a larger.
-    """
+    """Samples that are the largest within `reach` samples on either side. Of equals, the first."""
     reach = max(reach, 1)
-    blocks = (len(x) + reach) // (reach + 1)
-    places, tops = np.empty(blocks, np.int64), np.full(blocks + 2, -np.inf)
-    for b in range(blocks):
-        block = x[b * (reach + 1) : (b + 1) * (reach + 1)]
-        top, place = block[0], 0
-        for t in range(len(block)):
-            place = t if block[t] > top else place
-            top = block[t] if block[t] > top else top
-        places[b], tops[b + 1] = b * (reach + 1) + place, top
-    count = 0
-    for b in range(blocks):
-        place, top, rivals = places[b], tops[b + 1], 0
-        if tops[b] >= top:
-            for value in x[max(place - reach, 0) : b * (reach + 1)]:
-                rivals += value >= top
-        if tops[b + 2] > top:
-            for value in x[(b + 1) * (reach + 1) : place + reach + 1]:
-                rivals += value > top
-        places[count] = place
-        count += (rivals == 0) & (0 < place < len(x) - 1)
+    return _climb(x, _largest_before(x, reach), reach)
+
+
+@kernel
+def _climb(x: Floats, largest_before: Floats, reach: int) -> Ints:
+    """Goes on to the largest sample within reach ahead, until there is no larger one. What it passes is no maximum."""
+    places, count, t = np.empty(len(x) // (reach + 1) + 1, np.int64), 0, 0
+    while t < len(x) - 1:
+        ahead = largest_before[unsigned(t + reach + 1)]
+        if x[unsigned(t)] >= ahead:
+            places[unsigned(count)] = t
+            count += (t > 0) & (x[unsigned(t)] > largest_before[unsigned(t)])
+            t += reach + 1
+        else:
+            t += 1
+            while x[unsigned(t)] < ahead:
+                t += 1
     return places[:count]
+
+
+@kernel
+def _largest_before(x: Floats, reach: int) -> Floats:
+    """The largest of the `reach` samples before each, on to `reach` beyond the end. Each pass doubles the width."""
+    largest, wider = np.full(len(x) + 2 * reach, -np.inf, x.dtype), np.empty(len(x) + 2 * reach, x.dtype)
+    inner, width = largest[reach:], 1
+    for t in range(len(x)):
+        inner[t] = x[t]
+    while width < reach:
+        step = min(width, reach - width)
+        width += step
+        for t in range(len(largest) - width + 1):
+            wider[unsigned(t)] = max(largest[unsigned(t)], largest[unsigned(t + step)])
+        largest, wider = wider, largest
+    return largest
 
 
 @kernel
 def detect_peaks(x: Floats, rate: float, refractory_s: float) -> Ints:
     """Indices of the peaks of one signal: local maxima, judged one after another against two running levels."""
-    candidates = local_maxima(x, int(refractory_s * rate))
-    span = int(2 * rate)
-    tops = np.empty(max(1, round(len(x) / span)))
+    reach, span = max(int(refractory_s * rate), 1), int(2 * rate)
+    largest_before = _largest_before(x, reach)
+    candidates, tops = _climb(x, largest_before, reach), np.empty(max(1, round(len(x) / span)))
     for i in range(len(tops)):
-        top = x[i * span]
-        for t in range(i * span, min((i + 1) * span, len(x))):
-            top = x[unsigned(t)] if x[unsigned(t)] > top else top
-        tops[i] = top
+        stop = min((i + 1) * span, len(x))
+        tops[i] = largest_before[stop]
+        for t in range(i * span + reach, stop, reach):
+            tops[i] = max(tops[i], largest_before[t])
     peak_level, noise_level = quantile(tops, 0.5), 0.0
     peaks = np.empty(len(candidates), np.int64)
     count, last, interval = 0, -1, rate

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtecg.dsp.kernel import Bools, Floats, Ints, kernel
+from rtecg.dsp.kernel import Bools, Floats, Ints, kernel, unsigned
 
 REFRACTORY_S = 0.3
 LONGEST_S = 1.5
@@ -29,8 +29,7 @@ def zero_runs(times: Floats, duration: float) -> Ints:
         runs[-1] = int((duration - times[-1]) / LONGEST_S)
     for i in range(1, len(times)):
         interval = times[i] - times[i - 1]
-        if interval > REFRACTORY_S + 1e-9:
-            runs[i] = int(np.ceil(interval / LONGEST_S - 1e-9))
+        runs[i] = (interval > REFRACTORY_S + 1e-9) * int(np.ceil(interval / LONGEST_S - 1e-9))
     return runs
 
 
@@ -53,12 +52,9 @@ def hamming_distance(code: Ints) -> float:
     pairs = len(code) - 1
     wrong = run = longest = 0
     for i in range(pairs):
-        if code[i] == code[i + 1]:
-            wrong += 1
-            run = 0
-        else:
-            run += 1
-            longest = max(longest, run)
+        alternates = code[i] != code[i + 1]
+        wrong, run = wrong + (not alternates), (run + 1) * alternates
+        longest = max(longest, run)
     return (pairs - longest) * wrong / (pairs * pairs)
 
 
@@ -93,8 +89,8 @@ def alt_skew(component: Floats, peaks: Ints, rate: float) -> float:
     mean = size = squares = 0.0
     for i in range(len(peaks)):
         height = component[peaks[i]]
-        for value in component[max(0, peaks[i] - reach) : peaks[i] + reach + 1]:
-            height = max(height, value)
+        for t in range(max(0, peaks[i] - reach), min(peaks[i] + reach + 1, len(component))):
+            height = max(height, component[unsigned(t)])
         heights[i], mean, size = height, mean + height / len(peaks), size + abs(height) / len(peaks)
     for height in heights:
         squares += (height - mean) * (height - mean)

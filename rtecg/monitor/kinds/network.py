@@ -32,10 +32,7 @@ class Network(NamedTuple):
 
     def chances(self, features: Floats) -> Floats:
         """A row for each beat: the probability of each kind, and that of lying in an irregular rhythm."""
-        x = self.standardised(features)
-        for weights, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
-            x = perceptron.rectified(x @ weights, bias)
-        return perceptron.chances(x @ self.weights[-1], self.biases[-1], FIBRILLATION)
+        return perceptron.chances(self.standardised(features), self.weights, self.biases, FIBRILLATION)
 
     def save(self, path: Path) -> None:
         arrays = {"version": np.array(_VERSION), "records": np.array(sorted(self.records))}
@@ -50,5 +47,7 @@ class Network(NamedTuple):
 def shipped() -> Network:
     with np.load(SHIPPED) as file:
         layers = range(sum(name.startswith("bias") for name in file.files))
-        weights, biases = (tuple(file[f"{name}{i}"].astype(np.float32) for i in layers) for name in ("weights", "bias"))
+        weights, biases = (
+            tuple(file[f"{name}{i}"].astype(np.float32, order="C") for i in layers) for name in ("weights", "bias")
+        )
         return Network(file["mean"], file["scale"], weights, biases, frozenset(file["records"].tolist()))

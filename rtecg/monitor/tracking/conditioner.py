@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from rtecg.dsp.filters import butterworth, run_sections, steady_state
-from rtecg.dsp.kernel import Floats, Ints
-from rtecg.dsp.leads import bridge
+from rtecg.dsp.kernel import Bools, Floats, Ints
+from rtecg.dsp.leads import bridged_by_lead
 from rtecg.dsp.tracking import condition
-from rtecg.dsp.tracking.clipping import clipped_blocks
+from rtecg.dsp.tracking.clipping import clipped_rows
 from rtecg.dsp.tracking.condition import RATE
 from rtecg.dsp.tracking.shapes import RIGHT
 
@@ -19,10 +19,7 @@ from .edges import Edges
 
 _MIRROR_S = 0.3
 _SPIKES_FROM_HZ = 120  # At lower rates an R wave is a single sample too.
-_CLIPPING_ROWS = 10  # that are judged together
 _HARDLY_CLIPPED = 0.05  # of the time
-_MAINS_CYCLE_S = 0.02
-_LEVEL_ROWS = 2 * RATE  # in which the usual level of a lead follows it
 
 
 class Conditioner:
@@ -36,7 +33,7 @@ class Conditioner:
         self._table = condition.lowpass_table(rate)
         self._sos = butterworth(2, condition.HIGHPASS_HZ, "highpass", RATE)
         capacity = round((WINDOW_S + 2 * _MIRROR_S) * RATE)
-        self._ring, self._clipped = Ring(capacity, leads, 0.0), Ring(capacity, leads, 0.0)
+        self._ring, self._clipped = Ring(capacity, leads, 0.0), Ring(capacity, leads, False)
         self._edges = Edges(rate)
         self._usual: Floats | None = None  # the level and the extremes of each lead
         self._state: Floats | None = None
@@ -44,9 +41,9 @@ class Conditioner:
         """The index of the row after the last."""
 
     @property
-    def clipped(self) -> Floats:
-        """For each of the newest rows and each lead, 1 if it is clipped. An edge counts as that on all leads."""
-        return self._clipped.newest()
+    def clipped(self) -> Bools:
+        """For each of the newest rows and each lead, whether it is clipped. An edge counts as that on all leads."""
+        return np.asarray(self._clipped.newest(), bool)
 
     def least_clipped(self, usable: Ints, start_s: float, stop_s: float) -> Ints:
         """Those of the leads that are hardly more clipped between two times than the best of them.
@@ -62,7 +59,7 @@ class Conditioner:
 
     def update(self, window: Window) -> Floats:
         """Returns all rows that are held, valid until the next call."""
-        step, reach = self._rate / RATE, self._table.shape[1] // 2 + 1
+        step, reach = self._rate / RATE, condition.reach_of(self._rate) + 1
         origin = window.end - len(window.samples)
         if self._state is None or self.end * step - reach < origin:
             self._state, self.end = None, math.floor(origin / step - _MIRROR_S * RATE)
@@ -70,19 +67,21 @@ class Conditioner:
         stop = int(window.end / step + _MIRROR_S * RATE if window.final else (window.end - reach - 1) / step)
         if stop > self.end:
             low, high = math.floor(self.end * step) - reach, math.ceil(stop * step) + reach
-            part = bridge(window.samples[max(low - origin, 0) : high - origin])
-            leads = np.array(part.T, order="C")
-            first, last = (max(round(row * step) - max(low, origin), 0) for row in (self.end, stop))
-            clipped = self._clipping(leads[:, first:last].copy(), stop - self.end)
+            leads = bridged_by_lead(window.samples[max(low - origin, 0) : high - origin])
+            skipped = max(low, origin)
+            new = leads[:, max(round(self.end * step) - skipped, 0) : max(round(stop * step) - skipped, 0)].copy()
+            if self._usual is None:
+                self._usual = np.tile(np.median(new, axis=1), (3, 1))
+            clipped = clipped_rows(new, self._rate, stop - self.end, self._usual)
             if self._rate > _SPIKES_FROM_HZ:
                 condition.remove_spikes(leads, self._rate)
             for edge in self._edges.remove(leads, max(low, origin)):
                 if 0 <= (row := round(edge / step) - self.end) < len(clipped):
-                    clipped[row] = 1.0
+                    clipped[row] = True
             self._clipped.write(clipped)
             if low < origin or high > window.end:
                 leads = _continued(leads, max(origin - low, 0), max(high - window.end, 0), self._rate)
-            rows = condition.resample(leads, self._table, self.end * step - low, step, stop - self.end)
+            rows = condition.resample(leads, self._table, self.end * step - low - reach + 1, step, stop - self.end)
             if self._state is None:
                 self._state = steady_state(self._sos, rows[0])
             run_sections(self._sos, rows, self._state, False)
@@ -90,15 +89,6 @@ class Conditioner:
             self.end = stop
         held = self._ring.newest()
         return held[-min(self._ring.count, len(held)) :]
-
-    def _clipping(self, leads: Floats, rows: int) -> Floats:
-        if self._usual is None:
-            self._usual = np.tile(np.median(leads, axis=1), (3, 1))
-        blocks = max(min(rows // _CLIPPING_ROWS, leads.shape[1] // 2), 1)
-        clipped = clipped_blocks(
-            leads, blocks, round(_MAINS_CYCLE_S * self._rate), self._usual, min(rows / _LEVEL_ROWS, 1.0)
-        )
-        return clipped.take(np.arange(0, rows * blocks, blocks) // rows, axis=0)
 
 
 def _continued(leads: Floats, before: int, after: int, rate: float) -> Floats:

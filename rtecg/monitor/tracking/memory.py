@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtecg.dsp.kernel import Floats
+from rtecg.dsp.kernel import Bools, Floats
 from rtecg.dsp.tracking.condition import RATE
 
 ROWS = 60 * RATE
@@ -47,7 +47,7 @@ class Memory:
         first, last = (max(round(time * RATE) - self.origin, 0) for time in (start, stop))
         return int(np.count_nonzero(self.clipped[first:last] == 1)) / RATE
 
-    def write(self, rows: Floats, clipped: Floats, end: int) -> None:
+    def write(self, rows: Floats, clipped: Bools, usable: Bools, end: int, revised: bool) -> None:
         """Takes the window's rows, which end before row `end` of the stream. After a gap it starts afresh."""
         if not self._filled or end - self.end > len(rows):
             self.saturated_at = (end - len(rows)) / RATE if self._filled else -np.inf
@@ -58,9 +58,11 @@ class Memory:
         if self._filled + new > len(self._rows):
             self._rows[:ROWS], self._clipped[:ROWS], self._filled = self.rows, self.clipped, ROWS
         self._filled, self.end = self._filled + new, end
-        self.rows[-len(rows) :] = rows  # The older ones too, since a tone is fitted better once they are not the last.
-        self.clipped[-new:] = clipped[-new:]
-        if clipped[-new:].any():
+        written = len(rows) if revised else new  # A tone is fitted better to rows that are no longer the last.
+        self._rows[self._filled - written : self._filled] = rows[-written:]
+        self._clipped[self._filled - new : self._filled] = 0
+        if np.count_nonzero(clipped[-new:]):
+            self.clipped[-new:] = clipped[-new:, usable].mean(axis=1)
             recent = self.clipped[-new - _SATURATION_ROWS :]
             shares = np.convolve(recent, np.full(_SATURATION_ROWS, 1 / _SATURATION_ROWS))[: len(recent)]
             saturated = np.flatnonzero((shares > _SATURATED) & (recent > _SATURATED))

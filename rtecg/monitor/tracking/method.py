@@ -107,9 +107,8 @@ class TrackingMethod:
         rows = conditioned = self._conditioner.update(window)
         if self._had_a_tone or not self._sources.healthy:  # Under a healthy heart, no tone is larger than all else.
             rows = without_tones(conditioned)
-        self._had_a_tone = rows is not conditioned
-        clipped = self._conditioner.clipped[-len(rows) :] @ (window.usable / np.count_nonzero(window.usable))
-        self._memory.write(rows, clipped, self._conditioner.end)
+        revised, self._had_a_tone = self._had_a_tone or rows is not conditioned, rows is not conditioned
+        self._memory.write(rows, self._conditioner.clipped, window.usable, self._conditioner.end, revised)
         return rows
 
     def _grounds(self, reason: str, found: Detections | None, segment: Segment) -> Grounds:

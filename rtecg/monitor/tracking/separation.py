@@ -7,7 +7,6 @@ from rtecg.dsp.kernel import Floats, Ints
 from rtecg.dsp.tracking import matching, proposing
 from rtecg.dsp.tracking.condition import RATE
 from rtecg.dsp.wedekind import step1_ica
-from rtecg.dsp.wedekind.step2_peaks import detect_peaks
 
 from ..method import Trace
 
@@ -25,10 +24,10 @@ class Proposals:
     def __init__(self, components: Floats, first_row: int) -> None:
         """`first_row` is the row of the stream at which their first sample stands."""
         self._components, self._first_row = components, first_row
-        distances, alt_skews, self._heights = proposing.judge(components).tolist()
-        self._ranked = sorted(range(len(components)), key=lambda i: (distances[i], -alt_skews[i]))
-        self.component = best = self._ranked[0]
-        self.d_h, self.alt_skew = distances[best], alt_skews[best]
+        measures, self._is_peak = proposing.judge(components)
+        self._ranked = np.lexsort((-measures[1], measures[0])).tolist()
+        self.component: int = self._ranked[0]
+        self.d_h, self.alt_skew = measures[:, self.component].tolist()
 
     @property
     def trace(self) -> Trace:
@@ -36,12 +35,12 @@ class Proposals:
 
     def trains(self) -> list[Ints]:
         """Rows of the stream: the peaks of RCODE's best components, and of those with the tallest peaks."""
-        tallest = sorted(range(len(self._heights)), key=lambda i: -self._heights[i])
+        tallest = (-proposing.peak_heights(self._components, self._is_peak)).argsort(kind="stable").tolist()
         chosen = dict.fromkeys(self._ranked[:_PROPOSALS] + tallest[:_PROPOSALS])
-        return [self._train(self._components[i]) for i in chosen]
+        return [self._train(i) for i in chosen]
 
-    def _train(self, component: Floats) -> Ints:
-        peaks = matching.vertex(component, detect_peaks(component, proposing.RATE, proposing.REFRACTORY_S))
+    def _train(self, index: int) -> Ints:
+        peaks = matching.vertex(self._components[index], self._is_peak[index].nonzero()[0])
         return (2 * peaks + 0.5).astype(np.int64) + self._first_row
 
 
@@ -58,11 +57,11 @@ class Separator:
         whitener = algebra.whitener(covariance, 0.0, _RIDGE)
         if self._filters is not None and self._usable == usable.tolist():
             filters, iterations = self._filters, _FOLLOWING if healthy else _SEARCHING
-            filters /= np.sqrt(((covariance @ filters + _RIDGE * filters) * filters).sum(axis=0)) + 1e-300
+            proposing.rescale(filters, covariance, _RIDGE)
         else:
             filters = whitener @ np.random.default_rng(0).normal(size=covariance.shape)
             iterations = _COLD
         for _ in range(iterations):
             filters = step1_ica.step(lagged, whitener, filters)
         self._filters, self._usable = filters, usable.tolist()
-        return Proposals(filters.T.astype(np.float32) @ lagged, origin + 1 + lags)
+        return Proposals(filters.T.astype(np.float32).dot(lagged), origin + 1 + lags)
