@@ -7,7 +7,7 @@ import numpy as np
 from .kernel import Floats, kernel, unsigned
 
 _LANES = 8  # channels that one vector instruction takes
-_PAST = 2  # rows that a second-order section looks back
+_PAST = 4  # rows that two second-order sections look back
 
 
 @lru_cache(maxsize=64)
@@ -90,30 +90,33 @@ def zero_phase_band(sos: Floats, x: Floats, pad: int) -> Floats:
 def _filter_and_reverse(sos: Floats, x: Floats, pad: int) -> None:
     """In place, on rows of `_LANES` channels that lie one after another, so that each step takes a row at once.
 
-    The first `_PAST` rows are room for the filter's past, which is the mean of the `pad` rows after them.
+    The first `_PAST` rows are room for the filter's past, which is the mean of the `pad` rows after them. The lanes are
+    reversed with the rows, and a second call restores both.
     """
-    between, y, past = np.empty(len(x), np.float32), np.empty(len(x), np.float32), _PAST * _LANES
-    p, q = _coefficients(sos[0]), _coefficients(sos[1])
-    for i in range(past):
+    y, z, past = np.empty(len(x), np.float32), np.empty(len(x), np.float32), _PAST * _LANES
+    b = np.zeros(_PAST + 1, np.float32)  # Both numerators go first, so that little is left to wait for the last row.
+    for i in range(3):
+        for k in range(3):
+            b[i + k] += sos[0, i] * sos[1, k]
+    p1, p2, q1, q2 = np.float32(sos[0, 4]), np.float32(sos[0, 5]), np.float32(sos[1, 4]), np.float32(sos[1, 5])
+    for c in range(_LANES):
         level = 0.0
         for t in range(_PAST, _PAST + pad):
-            level += x[unsigned(t * _LANES + i % _LANES)] / pad
-        x[i] = level
-        between[i] = x[i] * (p[0] + p[1] + p[2]) / (1 + p[3] + p[4])
-        y[i] = between[i] * (q[0] + q[1] + q[2]) / (1 + q[3] + q[4])
+            level += x[unsigned(t * _LANES + c)] / pad
+        between = level * (b[0] + b[1] + b[2] + b[3] + b[4]) / (1 + p1 + p2)
+        for i in range(c, past, _LANES):
+            x[i], y[i], z[i] = level, between, between / (1 + q1 + q2)
     for i in range(len(x) - past):
-        old, last, new = unsigned(i), unsigned(i + _LANES), unsigned(i + past)
-        between[new] = p[0] * x[new] + p[1] * x[last] + p[2] * x[old] - p[4] * between[old] - p[3] * between[last]
-        y[new] = q[0] * between[new] + q[1] * between[last] + q[2] * between[old] - q[4] * y[old] - q[3] * y[last]
+        total = np.float32(0)
+        for k in range(_PAST + 1):
+            total += b[k] * x[unsigned(past + i - k * _LANES)]
+        y[unsigned(past + i)] = total
+    for i in range(past, len(x)):
+        new, last, old = unsigned(i), unsigned(i - _LANES), unsigned(i - 2 * _LANES)
+        y[new] -= p1 * y[last] + p2 * y[old]
+        z[new] = y[new] - q1 * z[last] - q2 * z[old]
     for i in range(len(x) - past):
-        x[unsigned(past + i)] = y[unsigned(len(x) - 1 - i)]
-
-
-@kernel
-def _coefficients(section: Floats) -> tuple[np.float32, ...]:
-    """b0, b1, b2, a1 and a2."""
-    single = np.float32
-    return single(section[0]), single(section[1]), single(section[2]), single(section[4]), single(section[5])
+        x[unsigned(past + i)] = z[unsigned(len(x) - 1 - i)]
 
 
 def envelope(x: Floats) -> Floats:

@@ -69,8 +69,9 @@ def median(values: Floats, stride: int) -> float:
             below, above = below + (kept[i] < pivot), above + (kept[i] > pivot)
         if not count or below <= rank < count - above:
             return float(pivot)
-        side, rank, left = -1 if rank < below else 1, rank if rank < below else rank - (count - above), 0
-        for i in range(count):
+        side, left = -1 if rank < below else 1, 0
+        rank -= count - above if side > 0 else 0
+        for i in range(count):  # Only the values on that side of the pivot are left.
             kept[unsigned(left)] = value = kept[i]
             left += side * value > side * pivot
         count = left

@@ -45,19 +45,20 @@ class Analyser:
     def hop(self, hop: int, states: list[LeadState]) -> tuple[list[Beat], HeartRate]:
         buffer, window = self._buffer, None
         beats: list[Beat] = []
-        rate = HeartRate(time_s=buffer.now, bpm=None, quality=0.0, state="warming_up")
-        if not any(usable_leads(states)):
+        usable = usable_leads(states)
+        if not any(usable):
             self._go_without_leads(hop)
-            rate = replace(rate, state="poor_signal")
-        elif self._warm_up.has_enough(hop):
-            beats, window = self._analyse(hop, states, final=False)
+            rate = self._no_rate("poor_signal")
+        elif not self._warm_up.has_enough(hop):
+            rate = self._no_rate("warming_up")
+        else:
+            beats, window = self._analyse(hop, usable, final=False)
             rate = self._rate()
             self._warm_up.note(hop, gave_beats=bool(beats), gave_a_rate=rate.bpm is not None)
             if self._warm_up.lasts:
                 rate = replace(rate, state="warming_up")
         if buffer.has_no_values:
-            state: State = "no_data" if buffer.has_stopped else "poor_signal"
-            rate = HeartRate(time_s=buffer.now, bpm=None, quality=0.0, state=state)
+            rate = self._no_rate("no_data" if buffer.has_stopped else "poor_signal")
             self.finding = replace(self.finding, contact=None)
         self._to_preview = window if rate.bpm is not None and not rate.wave else None
         return beats, rate
@@ -73,11 +74,11 @@ class Analyser:
 
     def last_beats(self, hop: int) -> list[Beat]:
         """Those that were waiting for later samples, when none will come."""
-        states = self._buffer.lead_states()
+        usable = usable_leads(self._buffer.lead_states())
         too_short = self._buffer.now < SHORTEST_S[self._method_name] or hop - self._warm_up.began < WINDOW_S / 2
-        if (too_short and self._method is None) or not any(usable_leads(states)):
+        if (too_short and self._method is None) or not any(usable):
             return []
-        return self._analyse(hop, states, final=True)[0]
+        return self._analyse(hop, usable, final=True)[0]
 
     def _go_without_leads(self, hop: int) -> None:
         known = isinstance(self._method, TrackingMethod) and self._method.knows_a_heart
@@ -86,10 +87,10 @@ class Analyser:
         self.finding = Finding(state="poor_signal")
         self._beats.interrupt([(self._buffer.now - LATENCY_S, self._buffer.now)])
 
-    def _analyse(self, hop: int, states: list[LeadState], final: bool) -> tuple[list[Beat], Window]:
+    def _analyse(self, hop: int, usable: list[bool], final: bool) -> tuple[list[Beat], Window]:
         if self._method is None:
             self._method = self._new_method()
-        window = self._window(hop, states, final)
+        window = self._window(hop, usable, final)
         self._analysed_at = hop
         self.finding = self._method.analyse(window)
         if self._warm_up.holds_beats_back(hop) and not len(self.finding.beats):
@@ -104,7 +105,7 @@ class Analyser:
             return PaperMethod(self._buffer.rate, self._selector)
         return TrackingMethod(self._buffer.rate, self._buffer.leads)
 
-    def _window(self, hop: int, states: list[LeadState], final: bool) -> Window:
+    def _window(self, hop: int, usable: list[bool], final: bool) -> Window:
         buffer, now = self._buffer, self._buffer.now
         start = max(now - WINDOW_S, self._warm_up.began - 1.0, 0.0)
         if self._warm_up.holds_beats_back(hop):
@@ -117,13 +118,16 @@ class Analyser:
         return Window(
             samples=buffer.samples(WINDOW_S if self._method_name == "paper" else now - start),
             end=buffer.count,
-            usable=np.array(usable_leads(states)),
+            usable=np.array(usable),
             emitted=self._beats.emitted,
             oldest=oldest,
             newest=now if final else now - GUARD_S,
             final=final,
             motion=buffer.motion(now - start),
         )
+
+    def _no_rate(self, state: State, quality: float = 0.0) -> HeartRate:
+        return HeartRate(time_s=self._buffer.now, bpm=None, quality=quality, state=state)
 
     def _rate(self) -> HeartRate:
         """The beats' own rate comes first. Where they give none, the finding may have one that stands in."""
@@ -132,5 +136,4 @@ class Analyser:
             return HeartRate(time_s=now, bpm=bpm, quality=finding.quality, state="ok")
         if stand_in := finding.wave_bpm or finding.resumed_bpm:
             return HeartRate(time_s=now, bpm=stand_in, quality=_LEAST_QUALITY, state="ok", wave=bool(finding.wave_bpm))
-        state: State = "poor_signal" if finding.state == "ok" else finding.state
-        return HeartRate(time_s=now, bpm=None, quality=finding.quality, state=state)
+        return self._no_rate("poor_signal" if finding.state == "ok" else finding.state, finding.quality)

@@ -35,7 +35,8 @@ class RateAverager:
         """None if there are too few intervals, or the newest is stale."""
         if not self._intervals or now - self._intervals[-1][0] > _STALE_S:
             return None
-        recent = sorted(rr for time, rr in self._intervals if time > self._intervals[-1][0] - _SPAN_S)
+        since = self._intervals[-1][0] - _SPAN_S
+        recent = sorted([rr for time, rr in self._intervals if time > since])
         if len(recent) < 3:
             return None
         if len(recent) >= 5:

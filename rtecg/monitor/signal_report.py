@@ -43,8 +43,10 @@ class SignalReport:
         if rate.state == "no_heartbeat":  # The next person sits differently.
             self._lifting = None
         lifted = self._lifting.judge(states, contact) if self._lifting else (False,) * buffer.leads
-        fit = [lead == "ok" and not off for lead, off in zip(states, lifted, strict=True)]
-        mains = mains_level(buffer.samples(1), buffer.rate)
+        mains, breathing = mains_level(buffer.samples(1), buffer.rate).tolist(), None
+        if self._breathing:
+            fit = [lead == "ok" and not off for lead, off in zip(states, lifted, strict=True)]
+            breathing = self._breathing.second(rate, buffer.samples(), fit)
         return Signal(
             time_s=buffer.now,
             leads=tuple(states),
@@ -55,9 +57,9 @@ class SignalReport:
             alt_skew=finding.alt_skew,
             contact=contact,
             amplitude=_by_lead(finding.amplitude, states, None),
-            mains=tuple(level if math.isfinite(level) else None for level in mains.tolist()),
+            mains=tuple([level if math.isfinite(level) else None for level in mains]),
             lifted=lifted,
-            breathing=self._breathing.second(rate, buffer.samples(), fit) if self._breathing else None,
+            breathing=breathing,
             _trace=_one_second(finding.trace, buffer.now) if finding.trace else (),
             _portrait=portrait,
         )
@@ -67,6 +69,8 @@ def _by_lead(values: Floats | None, states: list[LeadState], otherwise: float | 
     """From a value for each usable lead. A duplicate is set aside without being bad, and gets none."""
     if values is None:
         return (None,) * len(states)
+    if len(values) == len(states):
+        return tuple(values.tolist())
     each = iter(values.tolist())
     return tuple(
         next(each) if usable else None if state == "duplicate" else otherwise

@@ -24,15 +24,12 @@ class WindowBuffer:
         self._written_to = 0  # the count at the last sample that came, with or without values
         self.lost = 0
         """The samples that never came."""
-
-    @property
-    def count(self) -> int:
+        self.count = 0
         """The samples since the stream began, lost ones included."""
-        return self._samples.count
 
     @property
     def now(self) -> float:
-        return self._samples.count / self.rate
+        return self.count / self.rate
 
     @property
     def has_stopped(self) -> bool:
@@ -63,7 +60,7 @@ class WindowBuffer:
             self._motion.write(plausible(motion))
         elif self._motion:
             self._motion.skip(len(samples))
-        self._written_to = self.count
+        self._written_to = self.count = self._samples.count
         return holes
 
     def lose(self, lost: int) -> list[Stretch]:
@@ -76,6 +73,7 @@ class WindowBuffer:
     def skip(self, lost: int) -> None:
         self._missing_rows += lost
         self._samples.skip(lost)
+        self.count = self._samples.count
         if self._motion:
             self._motion.skip(lost)
 

@@ -78,6 +78,22 @@ def test_lagged_slopes():
     assert np.allclose(proposing.lagged_slopes(rows, np.array([0, 2]), 2), expected, atol=1e-5)
 
 
+def test_filters_are_rescaled_to_unit_variance():
+    covariance, filters = np.cov(coloured(99, 5).T), noise(5, 5, seed=1)
+    proposing.rescale(filters, covariance, 0.1)
+    assert np.allclose((filters.T @ (covariance + 0.1 * np.eye(5)) @ filters).diagonal(), 1)
+
+
+def test_components_are_ranked_by_rcode_and_measured_at_their_peaks():
+    components = noise(9, 1000).astype(np.float32)
+    components[4, 40::80], components[6, 40::80] = -9, 9 + np.arange(12)
+    distances, alt_skews, ranked, is_peak = proposing.judge(components)
+    assert ranked.tolist() == np.lexsort((-alt_skews, distances)).tolist() and ranked[:2].tolist() == [4, 6]
+    assert np.flatnonzero(is_peak[4]).tolist() == list(range(40, 1000, 80))
+    heights = [np.median(x[at]) / np.abs(x).mean() for x, at in zip(components, is_peak, strict=True)]
+    assert np.allclose(proposing.peak_heights(components, is_peak), heights)
+
+
 def test_fastica_by_deflation_recovers_skewed_sources():
     sources = np.random.default_rng(0).exponential(size=(4, 4000)) - 1
     mixtures = (noise(4, 4) @ sources).astype(np.float32)
@@ -223,7 +239,7 @@ def test_fast_cycle(hertz, cycle):
     assert sequence.fast_cycle(np.sin(2 * np.pi * hertz * np.arange(800) / 200) + 0.1 * noise(800), 200) == cycle
 
 
-@pytest.mark.parametrize("channels", [1, 2, 7])
+@pytest.mark.parametrize("channels", [1, 2, 7, 11])
 def test_the_fast_band_pass_is_the_general_one(channels):
     x = np.random.default_rng(0).normal(size=(300, channels))
     sos = np.vstack([filters.butterworth(2, 5.0, "highpass", 200), filters.butterworth(2, 25.0, "lowpass", 200)])

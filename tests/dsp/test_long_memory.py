@@ -24,6 +24,13 @@ def test_the_memory_holds_the_last_minute_since_the_last_gap(steps):
         assert np.array_equal(memory.clipped, expected % 7 == 0)
 
 
+def test_the_memory_rewrites_older_rows_only_if_they_are_revised():
+    memory, clipped, usable = Memory(1), np.zeros((400, 1), bool), np.array([True])
+    for hop, revised in enumerate((False, False, True)):
+        memory.write(np.full((400, 1), hop), clipped, usable, 400 + 100 * hop, revised)
+        assert memory.rows[::100, 0].tolist() == [[0, 0, 0, 0], [0, 0, 0, 0, 1], [0, 0, 2, 2, 2, 2]][hop]
+
+
 def test_a_rail_is_clipped_and_a_flat_line_at_the_usual_level_is_not():
     leads = np.random.default_rng(0).normal(0, 0.005, (2, 500))
     leads[0, 250:] += 8

@@ -38,7 +38,7 @@ def lowpass_table(rate: float) -> Floats:
 def conditioned(leads: Floats, rate: float) -> Floats:
     """A whole stretch at once, with its ends mirrored, and its spikes left in. Row i stands at i / 200 s."""
     reach = reach_of(rate)
-    padded = np.ascontiguousarray(np.pad(leads, ((reach, 2 * reach), (0, 0)), "reflect").T)
+    padded = np.ascontiguousarray(np.pad(leads, ((reach, reach), (0, 0)), "reflect").T)
     rows = resample(padded, lowpass_table(rate), 0.0, rate / RATE, round(len(leads) * RATE / rate))
     sections = butterworth(2, HIGHPASS_HZ, "highpass", RATE)
     run_sections(sections, rows, steady_state(sections, rows[0]), False)
@@ -47,7 +47,7 @@ def conditioned(leads: Floats, rate: float) -> Floats:
 
 @kernel
 def resample(leads: Floats, table: Floats, first: float, step: float, count: int) -> Floats:
-    """`count` rows from `leads`, shaped (leads, samples), with the taps of each starting at `first + i * step`."""
+    """`count` rows from `leads`, shaped (leads, samples), with the taps of each from `first + i * step` on."""
     width, out = table.shape[1], np.empty((count, len(leads)))
     changes = np.zeros(leads.shape[1] + width, np.float32)  # Without the lead's offset, single precision is enough.
     for c in range(len(leads)):
@@ -72,12 +72,12 @@ def remove_spikes(leads: Floats, rate: float) -> None:
     """
     w = max(1, round(0.004 * rate))
     for x in leads:
-        before, middle, after, usual = x, x[w:], x[2 * w :], 0.0
+        middle, after, usual = x[w:], x[2 * w :], 0.0
         for i in range(len(after)):
-            usual += abs(2 * middle[i] - before[i] - after[i]) / (2 * len(x))
+            usual += abs(2 * middle[i] - x[i] - after[i]) / (2 * len(x))
         for i in range(w, len(after) - w):
             value, t = middle[unsigned(i)], i + w
-            height = min(abs(value - before[unsigned(i)]), abs(value - after[unsigned(i)]))
+            height = min(abs(value - x[unsigned(i)]), abs(value - after[unsigned(i)]))
             if height > 4 * usual:
                 flanks = abs(x[t - w] - x[t - 2 * w]) + abs(x[t + w] - x[t + 2 * w]) + abs(x[t + w] - x[t - w])
                 if height > 2.5 * flanks:

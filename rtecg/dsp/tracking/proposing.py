@@ -36,7 +36,7 @@ def lagged_slopes(rows: Floats, usable: Ints, lags: int) -> Floats:
             slopes[t] = slope = column[unsigned(2 * t + 2)] - column[unsigned(2 * t)]
             so_far[t] = total = total + slope * slope
         so_far[n:] = total
-        # In units of the lead's mean power, all fits single precision, whose roots cost far less.
+        # In units of the lead's mean power, the levels fit single precision, in which roots cost far less.
         scale, mean = 1 / np.sqrt(total / n + _TINY), np.float32(0)
         for t in range(n):
             level = np.sqrt(np.float32((ahead[t] - sums[t]) * shares[t] * scale * scale + _LEVEL_FLOOR))
@@ -66,9 +66,13 @@ def rescale(filters: Floats, covariance: Floats, ridge: float) -> None:
 
 
 @kernel
-def judge(components: Floats) -> tuple[Floats, Bools]:
-    """Turns each row so that its skewness is positive. Returns rows of d_H and AltSkew, and where the peaks are."""
-    measures, is_peak = np.empty((2, len(components))), np.zeros(components.shape, np.bool_)
+def judge(components: Floats) -> tuple[Floats, Floats, Ints, Bools]:
+    """Turns each row so that its skewness is positive.
+
+    Returns each row's d_H and AltSkew, the rows in RCODE's order with the best first, and where their peaks are.
+    """
+    distances, alt_skews = np.empty(len(components)), np.empty(len(components))
+    ranked, is_peak = np.empty(len(components), np.int64), np.zeros(components.shape, np.bool_)
     for i in range(len(components)):
         x, cubes = components[i], np.float32(0)
         for t in range(len(x)):
@@ -80,8 +84,12 @@ def judge(components: Floats) -> tuple[Floats, Bools]:
         for k in range(len(peaks)):
             times[k], is_peak[i, peaks[k]] = peaks[k] / RATE, True
         code = step3_rcode.sparse_code(step3_rcode.zero_runs(times, len(x) / RATE))
-        measures[0, i], measures[1, i] = step3_rcode.hamming_distance(code), step3_rcode.alt_skew(x, peaks, RATE)
-    return measures, is_peak
+        distances[i], alt_skews[i] = step3_rcode.hamming_distance(code), step3_rcode.alt_skew(x, peaks, RATE)
+        place = i
+        while place and (distances[i], -alt_skews[i]) < (distances[ranked[place - 1]], -alt_skews[ranked[place - 1]]):
+            ranked[place], place = ranked[place - 1], place - 1
+        ranked[place] = i
+    return distances, alt_skews, ranked, is_peak
 
 
 @kernel

@@ -56,7 +56,7 @@ def _climb(x: Floats, largest_before: Floats, reach: int) -> Ints:
 
 @kernel
 def _largest_before(x: Floats, reach: int) -> Floats:
-    """The largest of the `reach` samples before each, on to `reach` beyond the end. Each pass doubles the width."""
+    """For each t up to len(x) + reach, the largest of x[t - reach : t]. Each pass doubles the width."""
     largest, wider = np.full(len(x) + 2 * reach, -np.inf, x.dtype), np.empty(len(x) + 2 * reach, x.dtype)
     inner, width = largest[reach:], 1
     for t in range(len(x)):

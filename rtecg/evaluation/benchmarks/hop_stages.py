@@ -33,7 +33,7 @@ def _network(layers: Any, views: Any, first: int) -> float:
 
 STAGES = {
     "tracking": (
-        Stage("lead checks", window_buffer, "lead_states", lambda x: x.size * (6 + x.shape[1])),
+        Stage("lead checks", window_buffer, "lead_states", lambda x: x.size),
         Stage("conditioning", conditioner.Conditioner, "update", lambda _, w: 14.4 * w.samples.size),
         Stage("lags and whitening", separation.Separator, "propose", lambda _, x, o, u, h: 24 * len(x) * len(u) ** 2),
         Stage("FastICA", step1_ica, "step", lambda x, _, filters: 4 * x.shape[1] * filters.size),
@@ -49,7 +49,7 @@ STAGES = {
         Stage("rivals and challengers", sources.Sources, "challenge"),
     ),
     "paper": (
-        Stage("lead checks", window_buffer, "lead_states", lambda x: x.size * (6 + x.shape[1])),
+        Stage("lead checks", window_buffer, "lead_states", lambda x: x.size),
         Stage("lags and whitening", paper, "separate", lambda x, _: 5 * len(x) * (11 * x.shape[1]) ** 2),
         Stage("FastICA", step1_ica, "fastica", _fastica),
         Stage("band-pass", step2_peaks, "preprocess", lambda x, _: 130 * x.size),

@@ -39,7 +39,6 @@ class Forms:
 
     def measure(self, samples: Floats, start_s: float, times: Sequence[float]) -> Floats:
         """A form for each of the beats at `times`, or NaN while too few are known. `samples` begin at `start_s`."""
-        forms = np.full((len(times), FORM_SIZE), np.nan)
         if times[0] - self._last_s > BREAK_S:
             self._cuts.clear()
             self._intervals.clear()
@@ -54,9 +53,8 @@ class Forms:
             if len(self._cuts) >= _PORTRAYED:
                 self.portrait = Portrait(self._usual.beat, self._usual.weights, self._interval_s)
         if usual := known or self._usual:
-            for i, time in enumerate(times):
-                forms[i] = form_of(samples, self._rate, time - start_s, *usual)
-        return forms
+            return np.array([form_of(samples, self._rate, time - start_s, *usual) for time in times])
+        return np.full((len(times), FORM_SIZE), np.nan)
 
     def _learn(self, samples: Floats, start_s: float, time: float) -> None:
         interval, self._last_s = time - self._last_s, time

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from rtecg.dsp.kernel import Floats
 from rtecg.dsp.measures.morphology import FORM_SIZE
 from rtecg.dsp.measures.prematurity import BEFORE, features_of
 
-from ..choices import KINDS, Kind
+from ..choices import KINDS
 from ..events import Beat
 from ..portrait import Portrait
 from .forms import Forms
@@ -50,13 +49,10 @@ class Labeller:
         self._recent_forms = np.concatenate([self._recent_forms[first:], forms])
         newest = np.arange(len(self._rr_ms) - len(beats), len(self._rr_ms))
         chances = shipped().chances(features_of(self._rr_ms, self._recent_forms, newest, 0))
-        return [
-            replace(beat, kind=_kind(beat, form, own[:FIBRILLATION]), _form=form.tobytes())
-            for beat, form, own in zip(beats, forms.astype(np.float32), chances.tolist(), strict=True)
-        ]
+        return list(map(_labelled, beats, forms.astype(np.float32), chances[:, :FIBRILLATION].tolist()))
 
 
-def _kind(beat: Beat, form: Floats, chances: list[float]) -> Kind:
-    if beat.confidence < SURE or math.isnan(form[0]) or max(chances) < _LIKELY:
-        return "unknown"
-    return KINDS[chances.index(max(chances))]
+def _labelled(beat: Beat, form: Floats, chances: list[float]) -> Beat:
+    unknown = beat.confidence < SURE or math.isnan(form[0]) or max(chances) < _LIKELY
+    kind = "unknown" if unknown else KINDS[chances.index(max(chances))]
+    return Beat(time_s=beat.time_s, rr_ms=beat.rr_ms, confidence=beat.confidence, kind=kind, _form=form.tobytes())

@@ -50,9 +50,10 @@ class Conditioner:
 
         A lead at its rail would testify that there is no beat, and its swings would spill into the others' noise model.
         """
-        origin = self.end - len(self.clipped)
-        stretch = self.clipped[max(round(start_s * RATE) - origin, 0) : round(stop_s * RATE) + RIGHT - origin]
-        if not stretch.any():
+        clipped = self.clipped
+        origin = self.end - len(clipped)
+        stretch = clipped[max(round(start_s * RATE) - origin, 0) : round(stop_s * RATE) + RIGHT - origin]
+        if not np.count_nonzero(stretch):
             return usable
         shares = stretch.mean(axis=0)[usable]
         return np.asarray(usable[shares <= shares.min() + _HARDLY_CLIPPED])
@@ -67,15 +68,15 @@ class Conditioner:
         stop = int(window.end / step + _MIRROR_S * RATE if window.final else (window.end - reach - 1) / step)
         if stop > self.end:
             low, high = math.floor(self.end * step) - reach, math.ceil(stop * step) + reach
-            leads = bridged_by_lead(window.samples[max(low - origin, 0) : high - origin])
-            skipped = max(low, origin)
-            new = leads[:, max(round(self.end * step) - skipped, 0) : max(round(stop * step) - skipped, 0)].copy()
+            first = max(low, origin)
+            leads = bridged_by_lead(window.samples[first - origin : high - origin])
+            new = leads[:, max(round(self.end * step) - first, 0) : max(round(stop * step) - first, 0)].copy()
             if self._usual is None:
                 self._usual = np.tile(np.median(new, axis=1), (3, 1))
             clipped = clipped_rows(new, self._rate, stop - self.end, self._usual)
             if self._rate > _SPIKES_FROM_HZ:
                 condition.remove_spikes(leads, self._rate)
-            for edge in self._edges.remove(leads, max(low, origin)):
+            for edge in self._edges.remove(leads, first):
                 if 0 <= (row := round(edge / step) - self.end) < len(clipped):
                     clipped[row] = True
             self._clipped.write(clipped)
@@ -87,8 +88,7 @@ class Conditioner:
             run_sections(self._sos, rows, self._state, False)
             self._ring.write(rows)
             self.end = stop
-        held = self._ring.newest()
-        return held[-min(self._ring.count, len(held)) :]
+        return self._ring.newest()[-self._ring.count :]
 
 
 def _continued(leads: Floats, before: int, after: int, rate: float) -> Floats:

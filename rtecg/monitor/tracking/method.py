@@ -1,7 +1,5 @@
 """The `tracking` method. `analyse` is one hop through its stages, and docs/method.md has a diagram of them."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from rtecg.dsp.kernel import Floats
@@ -43,7 +41,7 @@ class TrackingMethod:
     def knows_a_heart(self) -> bool:
         return self._sources.heart is not None
 
-    @one_thread()
+    @one_thread
     def analyse(self, window: Window) -> Finding:
         now, usable, sources = window.end / self._rate, window.usable.nonzero()[0], self._sources
 
@@ -78,18 +76,14 @@ class TrackingMethod:
         finding, reason = self._reporter.report(found, wave, segment, window, now)
         seen = finding.state != "no_heartbeat" and finding.quality > 0 and not finding.wave_bpm
         contact = sources.heart.contact(segment, found) if sources.heart and found and seen else None
-        return replace(
-            finding,
-            trace=Trace(found.network.trace, segment.origin / RATE, RATE) if found else proposals.trace,
-            component=proposals.component,
-            d_h=proposals.d_h,
-            alt_skew=proposals.alt_skew,
-            contact=None if contact is None else contact[usable],
-            amplitude=amplitude(rows[-AMPLITUDE_S * RATE :])[usable],
-            grounds=self._grounds(reason, found, segment),
-        )
+        finding.contact = None if contact is None else contact[usable]
+        finding.amplitude = amplitude(rows[-AMPLITUDE_S * RATE :])[usable]
+        finding.trace = Trace(found.network.trace, segment.origin / RATE, RATE) if found else proposals.trace
+        finding.component, finding.d_h, finding.alt_skew = proposals.component, proposals.d_h, proposals.alt_skew
+        finding.grounds = self._grounds(reason, found, segment)
+        return finding
 
-    @one_thread()
+    @one_thread
     def preview(self, window: Window) -> Finding:
         """The newest beats, by the templates of the last hop. Nothing is learned from them, and no source is judged."""
         heart, usable = self._sources.heart, np.flatnonzero(window.usable)

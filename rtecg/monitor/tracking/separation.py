@@ -24,10 +24,9 @@ class Proposals:
     def __init__(self, components: Floats, first_row: int) -> None:
         """`first_row` is the row of the stream at which their first sample stands."""
         self._components, self._first_row = components, first_row
-        measures, self._is_peak = proposing.judge(components)
-        self._ranked = np.lexsort((-measures[1], measures[0])).tolist()
-        self.component: int = self._ranked[0]
-        self.d_h, self.alt_skew = measures[:, self.component].tolist()
+        distances, alt_skews, self._ranked, self._is_peak = proposing.judge(components)
+        self.component = best = self._ranked.item(0)
+        self.d_h, self.alt_skew = distances.item(best), alt_skews.item(best)
 
     @property
     def trace(self) -> Trace:
@@ -36,7 +35,7 @@ class Proposals:
     def trains(self) -> list[Ints]:
         """Rows of the stream: the peaks of RCODE's best components, and of those with the tallest peaks."""
         tallest = (-proposing.peak_heights(self._components, self._is_peak)).argsort(kind="stable").tolist()
-        chosen = dict.fromkeys(self._ranked[:_PROPOSALS] + tallest[:_PROPOSALS])
+        chosen = dict.fromkeys(self._ranked[:_PROPOSALS].tolist() + tallest[:_PROPOSALS])
         return [self._train(i) for i in chosen]
 
     def _train(self, index: int) -> Ints:
