@@ -1,9 +1,19 @@
 """So many devices in one process that they save work together."""
 
 import os
+from collections import Counter
+
+import pytest
 
 from rtecg.service.fleet import group
 from support.programs import wait_until
+
+
+@pytest.mark.parametrize(("count", "seconds"), [(1, 1), (20, 1), (150, 6), (1000, 10)])
+def test_starts_are_spread_evenly_and_no_two_hops_fall_due_together(count, seconds):
+    delays = [group.start_delay(number, count) for number in range(count)]
+    assert Counter(map(int, delays)) == dict.fromkeys(range(seconds), count // seconds)
+    assert sorted(delay % 1 for delay in delays) == pytest.approx([number / count for number in range(count)])
 
 
 def test_each_of_a_crowd_gets_its_own_rate_and_all_its_beats(broker, programs, tmp_path):

@@ -73,7 +73,7 @@ def test_only_a_source_that_keeps_its_packets_is_left_alone_and_only_in_a_crowd(
     box = Box(monkeypatch, 30, keeps_backlog)
     box.play(sparing)
     packets = box.sent // PACKET
-    assert box.wakings < 0.4 * packets if sparing and keeps_backlog else box.wakings == packets
+    assert box.wakings < 0.3 * packets if sparing and keeps_backlog else box.wakings == packets
 
 
 @pytest.mark.parametrize("rate", [250, 470, 500, 550, 1000])

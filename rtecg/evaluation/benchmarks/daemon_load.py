@@ -81,12 +81,15 @@ def _fleet(broker: EmbeddedBroker, devices: int, seconds: int, packets: int, low
     usage: list[tuple[float, float, float]] = []
     family: list[int] = []
     rates: Counter[str] = Counter()  # by run
+    furthest_s = 0.0  # The devices start, and so end, one after the other. Only the time before any ends is measured.
 
     def take(topic: str, body: dict[str, Any], process: int) -> None:
+        nonlocal furthest_s
+        furthest_s = max(furthest_s, body["time_s"])
         rates[body["run"]] += topic == "heart_rate"
         if topic == "signal":
             skipped[body["run"]] = body["hops_skipped"]
-        if _SETTLED_S < body["time_s"] < seconds - 3:
+        if body["time_s"] > _SETTLED_S and furthest_s < seconds - 3:
             if topic == "beat":
                 latencies.append(time.time() - datetime.fromisoformat(body["ts"]).timestamp())
             elif not usage or time.monotonic() > usage[-1][0] + 1:

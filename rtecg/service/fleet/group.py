@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import sys
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from typing import TypeVar
@@ -21,12 +22,21 @@ _CROWD = 20  # From so many devices on, each may wait a moment where that saves 
 _ROUND_S = 0.04  # A crowd's messages go out together, in rounds of this length.
 # A thread that waits for Python's lock wakes so often to ask for it. A hop lets go of it at each kernel anyway.
 _SWITCH_S = 0.05
+# The first analysis of a device costs twice as much as a later one. So only so many start in a second, unless that
+# takes longer than the period of the HRV, whose cost is then spread evenly too.
+_STARTS_A_SECOND, _LONGEST_START_S = 25, 10
 Answer = TypeVar("Answer")
 
 
 def load_methods(devices: Sequence[DeviceSettings]) -> None:
     for method, selector in {(own.method, own.selector) for own in devices}:
         load_kernels(method, selector, still_starting)
+
+
+def start_delay(number: int, count: int) -> float:
+    """In seconds. Each device gets its own fraction of a second, so that their hops do not all fall due at once."""
+    seconds = min(math.ceil(count / _STARTS_A_SECOND), _LONGEST_START_S)
+    return number % seconds + number / count
 
 
 def report_not_started(failures: Mapping[str, Exception]) -> None:
@@ -79,8 +89,7 @@ class Group:
         runs = {}
         for i, device in enumerate(self._devices):
             crowd = None if device.settings.low_latency else shared
-            # Spread over a second, so that their hops do not all fall due at once.
-            runs[device.name] = device.run(self._connector, self._stopping, crowd, delay=i / count)
+            runs[device.name] = device.run(self._connector, self._stopping, crowd, start_delay(i, count))
         await run_apart(runs)
 
     def stop(self) -> None:

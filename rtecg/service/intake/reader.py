@@ -14,7 +14,9 @@ from .inbox import SILENT, Battery, Inbox, Item
 from .timeline import host_time
 
 _GATHER_S = 0.3  # Packets are handed over together, after so long or once they complete a hop.
-_EARLY_S = 0.02  # A rest ends so much sooner, so that the last packet is waited for, and gets its true time.
+# A rest lasts about a third of a second, and ends on a grid. Readers then run in a row, with their code in the cache.
+_REST_S, _GRID_S = 0.35, 0.04
+_EARLY_S = 0.02  # The rest before a hop ends so much sooner, so that its last packet gets its true time.
 _RESTLESS_S = 3.0  # The sampling rate is first measured in this time, for which each packet's own time counts.
 _PAUSE_S = 0.3  # After such a silence the worker takes what has come, although that completes no hop.
 _SILENT_S = 5.0
@@ -46,7 +48,7 @@ class Reader:
         handovers, if the source keeps its packets meanwhile.
         """
         source, inbox, reads = self._source, self._inbox, self._reads
-        now, silent_s, gathered = time.monotonic(), 0.0, 0
+        now, silent_s, gathered, most = time.monotonic(), 0.0, 0, self._most
         may_rest = sparing and source.live and source.keeps_backlog and self._info.speed == 1
         rests_from = now + _RESTLESS_S if may_rest else math.inf
         try:
@@ -58,26 +60,29 @@ class Reader:
                     silent_s = 0.0
                     for item in items:
                         gathered += len(item)
-                    is_due = 0 < inbox.missing <= gathered or gathered >= self._most or now - reads[0][1] >= _GATHER_S
+                    is_due = 0 < inbox.missing <= gathered or gathered >= most or now - reads[0][1] >= _GATHER_S
                     if self._has_begun and not is_due:
                         continue
                 self._hand_over()
-                gathered = 0
+                gathered, most = 0, self._most
                 if not items:
                     silent_s += min(now - before, _LONGEST_READ_S)
                     self._note_silence(silent_s)
                 elif now > rests_from:
-                    self._rest()
+                    most = self._rest()
                 now = time.monotonic()
         finally:
             self._hand_over()
 
-    def _rest(self) -> None:
-        """Until shortly before the next handover, so that no hop is delayed."""
+    def _rest(self) -> float:
+        """Until the next handover, but so that no hop is delayed. Returns how many samples to gather after it."""
         missing = self._inbox.missing
-        due_s = min(missing / self._info.rate, _GATHER_S) if missing > 0 else _GATHER_S
-        if due_s > _EARLY_S:
-            time.sleep(due_s - _EARLY_S)
+        due_s = missing / self._info.rate
+        if 0 < due_s <= _REST_S + _GRID_S:
+            time.sleep(max(due_s - _EARLY_S, 0))
+            return missing
+        time.sleep(_REST_S - (time.monotonic() + _REST_S) % _GRID_S)
+        return 0
 
     def _note_silence(self, silent_s: float) -> None:
         if silent_s >= _PAUSE_S:
