@@ -161,6 +161,17 @@ def test_patients_who_were_set_aside_gain_and_keep_their_shapes(data):
         assert scores["st_shift_error_mv"] <= 0.02 and scores["qrs_height"] == pytest.approx(1, abs=0.05)
 
 
+def test_a_narrow_complex_keeps_its_height_while_wander_and_hiss_go():
+    times, beats = np.arange(24 * 500)[:, None] / 500, np.arange(0.5, 24, 0.8)
+    heart = np.exp(-0.5 * ((times - beats) / 0.005) ** 2).sum(axis=1, keepdims=True)
+    wander, hiss = 3 * np.sin(2 * np.pi * 0.4 * times), 0.02 * np.sin(2 * np.pi * 81 * times)
+    one = cleaner.Cleaner(500, 1)
+    cleaned = np.concatenate([one.feed(heart + wander + hiss, list(beats)), one.flush([])])
+    assert heights(heart, cleaned, beats[5:-5], 500)["least_height"] >= 0.9
+    for noise, most in ((wander, 0.1), (hiss, 0.3)):
+        assert abs(np.vdot(cleaned - heart, noise)) < most * np.vdot(noise, noise)
+
+
 def test_mild_wander_in_small_leads_is_no_reason_to_touch_them(data):
     leads = open_recording(str(data / "ludb/130"), Options()).load()
     assert signal_to_error(clean(leads, 500), leads) >= 25

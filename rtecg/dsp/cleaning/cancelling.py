@@ -19,6 +19,7 @@ _BEATS_FOR_A_PLANE, _THIRD_SHARE = 30, 0.02
 _LOWEST_HZ = 0.35  # that is cancelled
 _WANDER_SHARE, _WANDER_HZ = 0.6, 0.7  # Wander is what is slower than this share of the heart rate, and than this.
 _HISS_HZ, _HISS_ORDER = 42.0, 16  # Hiss is what is faster.
+_SHARP_S = (0.07, 0.1)  # from a beat. Hiss stays up to the first, and goes wholly from the second on.
 _EDGES_HZ, _EDGE_ORDER = (3.0, 8.0, 20.0), 6  # between the bands, each of which has a filter of its own
 _SPANS_S = (12.0, 8.0, 5.0, 4.0)  # over which each band's noise is measured: the narrower the band, the longer
 _KNOT_ROWS = RATE // 2  # between the moments for which filters are worked out
@@ -61,9 +62,17 @@ def noise_in(leads: Floats, rate: float, beats_s: Floats, wanted: int) -> Floats
         cancelled = fft.rfft(heart.cancelled(first), axis=0)[: len(found)] / step
         found[: len(cancelled)] = cancelled
     slowest = min(_WANDER_SHARE * (len(beats_s) - 1) / float(np.ptp(beats_s)), _WANDER_HZ)
-    passed = (1 - _low_pass(hertz, slowest, _EDGE_ORDER)) * _low_pass(hertz, _HISS_HZ, _HISS_ORDER)
-    found += heart.filtering(first) * (1 - passed) * (spectrum - found)
-    return np.asarray(fft.irfft(found, size, axis=0)[pad : pad + len(leads)][-wanted:])
+    filtered = heart.filtering(first) * (spectrum - found)
+    found += filtered * _low_pass(hertz, slowest, _EDGE_ORDER)
+    hiss = filtered * (1 - _low_pass(hertz, _HISS_HZ, _HISS_ORDER))
+    samples = np.arange(len(leads))[-wanted:]
+    slow, fast = (fft.irfft(each, size, axis=0)[pad + samples] for each in (found, hiss))
+    return np.asarray(slow + _between_beats(samples / rate, beats_s)[:, None] * fast)
+
+
+def _between_beats(times_s: Floats, beats_s: Floats) -> Floats:
+    """From 0 in a QRS complex to 1 away from it. A complex is partly as fast as hiss, and would lose its peaks."""
+    return np.asarray(np.interp(np.abs(times_s[:, None] - beats_s).min(axis=1), _SHARP_S, (0, 1)))
 
 
 class _Heart:
