@@ -56,25 +56,31 @@ def test_the_first_daemon_keeps_its_id_and_a_restart_after_a_crash_takes_over(br
     assert rates(subscriber)[-1] < 70 and "taken" not in third.stop().err
 
 
-@pytest.mark.parametrize("protocol", ["csv", "binary", "chords"])
-def test_a_daemon_that_was_stopped_records_the_gap_and_goes_on(broker, programs, protocol):
-    """It is stopped for longer than the broker's keep-alive allows, and than the pty's buffer holds."""
-    subscriber = broker.subscribe()
-    daemon = programs.rtecg("run", emulate(programs, "sim://garment?noise=0.3", protocol)[1], "--broker", broker.url)
-    wait_until(lambda: rates(subscriber))
+def test_a_daemon_that_was_stopped_records_the_gap_and_goes_on(broker, programs, tmp_path):
+    """It is stopped for longer than the broker's keep-alive allows, and than the pty's buffer holds.
+
+    It has a box of each protocol, so that they share that wait.
+    """
+    boxes = {name: emulate(programs, "sim://garment?noise=0.3", name)[1] for name in ("csv", "binary", "chords")}
+    tables = (f'[[devices]]\ndevice = "{name}"\nsource = "{address}"\n' for name, address in boxes.items())
+    (tmp_path / "boxes.toml").write_text("".join(tables))
+    subscribers = {name: broker.subscribe(f"rtecg/{name}/#") for name in boxes}
+    daemon = programs.rtecg("run", "--config", tmp_path / "boxes.toml", "--broker", broker.url)
+    wait_until(lambda: all(map(rates, subscribers.values())))
     daemon.send_signal(signal.SIGSTOP)
     time.sleep(18)
     daemon.send_signal(signal.SIGCONT)
-    before, resumed = len(rates(subscriber)), time.time()
-    wait_until(lambda: len(rates(subscriber)) > before + 1)
+    before, resumed = {name: len(rates(each)) for name, each in subscribers.items()}, time.time()
+    wait_until(lambda: all(len(rates(each)) > before[name] + 1 for name, each in subscribers.items()))
     daemon.stop()
-    assert rates(subscriber) == pytest.approx([72] * len(rates(subscriber)), abs=5)
-    last = subscriber.on("signal")[-1]
-    assert 15 < last["samples_lost"] / 500 < 22 and "rate" not in last["problems"]
-    for topic in ("beat", "heart_rate"):
-        times = np.array(
-            [(each["time_s"], datetime.fromisoformat(each["ts"]).timestamp()) for each in subscriber.on(topic)]
-        )
-        assert (np.diff(times, axis=0) >= 0).all()
-        assert np.ptp((times[:, 1] - times[:, 0])[times[:, 0] > 0]) < 0.5
-    assert times[times[:, 1] > resumed, 1].min() < resumed + 8
+    for name, subscriber in subscribers.items():
+        assert rates(subscriber) == pytest.approx([72] * len(rates(subscriber)), abs=5), name
+        last = subscriber.on("signal")[-1]
+        assert 15 < last["samples_lost"] / 500 < 22 and "rate" not in last["problems"], name
+        for topic in ("beat", "heart_rate"):
+            times = np.array(
+                [(each["time_s"], datetime.fromisoformat(each["ts"]).timestamp()) for each in subscriber.on(topic)]
+            )
+            assert (np.diff(times, axis=0) >= 0).all(), name
+            assert np.ptp((times[:, 1] - times[:, 0])[times[:, 0] > 0]) < 0.5, name
+        assert times[times[:, 1] > resumed, 1].min() < resumed + 8, name
