@@ -10,7 +10,9 @@ from numpy import fft
 from rtecg.dsp.kernel import Floats, Ints
 from rtecg.dsp.tracking.condition import RATE
 
+from .convolutive import Spectra
 from .cycles import calm, mean_cycles, shapes
+from .mains import LINES_HZ
 
 _SPACE = 3  # A heart can fill so many directions, so only more leads than this have one to spare.
 _PLANE = 2  # So many directions are always the heart's, since its loop lies mostly in a plane.
@@ -20,6 +22,7 @@ _LOWEST_HZ = 0.35  # that is cancelled
 _WANDER_SHARE, _WANDER_HZ = 0.6, 0.7  # Wander is what is slower than this share of the heart rate, and than this.
 _HISS_HZ, _HISS_ORDER = 42.0, 16  # Hiss is what is faster.
 _SHARP_S = (0.07, 0.1)  # from a beat. Hiss stays up to the first, and goes wholly from the second on.
+_NOTCH_HZ = 0.8  # So near to a line of the mains, it goes there too.
 _EDGES_HZ, _EDGE_ORDER = (3.0, 8.0, 20.0), 6  # between the bands, each of which has a filter of its own
 _SPANS_S = (12.0, 8.0, 5.0, 4.0)  # over which each band's noise is measured: the narrower the band, the longer
 _KNOT_ROWS = RATE // 2  # between the moments for which filters are worked out
@@ -63,16 +66,20 @@ def noise_in(leads: Floats, rate: float, beats_s: Floats, wanted: int) -> Floats
         found[: len(cancelled)] = cancelled
     slowest = min(_WANDER_SHARE * (len(beats_s) - 1) / float(np.ptp(beats_s)), _WANDER_HZ)
     filtered = heart.filtering(first) * (spectrum - found)
-    found += filtered * _low_pass(hertz, slowest, _EDGE_ORDER)
+    wander = filtered * _low_pass(hertz, slowest, _EDGE_ORDER)
     hiss = filtered * (1 - _low_pass(hertz, _HISS_HZ, _HISS_ORDER))
-    samples = np.arange(len(leads))[-wanted:]
-    slow, fast = (fft.irfft(each, size, axis=0)[pad + samples] for each in (found, hiss))
-    return np.asarray(slow + _between_beats(samples / rate, beats_s)[:, None] * fast)
+    found += wander + hiss - _in_complexes(hiss, size, rate, beats_s + pad / rate)
+    return np.asarray(fft.irfft(found, size, axis=0)[pad : pad + len(leads)][-wanted:])
 
 
-def _between_beats(times_s: Floats, beats_s: Floats) -> Floats:
-    """From 0 in a QRS complex to 1 away from it. A complex is partly as fast as hiss, and would lose its peaks."""
-    return np.asarray(np.interp(np.abs(times_s[:, None] - beats_s).min(axis=1), _SHARP_S, (0, 1)))
+def _in_complexes(hiss: Spectra, size: int, rate: float, beats_s: Floats) -> Spectra:
+    """The hiss that must stay, since a QRS complex is partly as fast, and would lose its peaks. It holds no mains."""
+    times_s, hertz = np.arange(size) / rate, fft.rfftfreq(size, 1 / rate)[:, None]
+    nearest_s = beats_s[np.searchsorted((beats_s[:-1] + beats_s[1:]) / 2, times_s)]
+    inside = np.interp(np.abs(times_s - nearest_s), _SHARP_S, (1, 0))[:, None]
+    from_a_line = np.abs(hertz - np.array(LINES_HZ)).min(axis=1, keepdims=True)
+    notches = 1 - _low_pass(from_a_line, _NOTCH_HZ, _EDGE_ORDER)
+    return np.asarray(notches * fft.rfft(inside * fft.irfft(hiss, size, axis=0), axis=0))
 
 
 class _Heart:

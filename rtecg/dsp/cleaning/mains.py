@@ -6,7 +6,7 @@ from rtecg.dsp.kernel import Floats
 
 from .convolutive import Spectra
 
-_LINES_HZ = (50, 60, 100, 120, 150, 180)
+LINES_HZ = (50, 60, 100, 120, 150, 180)
 _BELOW_NYQUIST_HZ = 2  # Nearer than this, a line and its mirror image cannot be told apart.
 _LINE_HZ, _AROUND_HZ = 0.4, 4.0  # to either side
 _PROMINENT = 12.0  # a line's power over the median around it, summed over the leads
@@ -20,7 +20,7 @@ def hum(leads: Floats, rate: float) -> Floats:
     slopes = np.diff(leads, axis=0, prepend=2 * leads[:1] - leads[1:2])
     power = np.abs(np.fft.rfft(slopes * np.hanning(len(slopes))[:, None], axis=0)) ** 2
     hertz, found = np.fft.rfftfreq(len(slopes), 1 / rate), np.zeros(leads.shape)
-    for line in (line for line in _LINES_HZ if line < rate / 2 - _BELOW_NYQUIST_HZ):
+    for line in (line for line in LINES_HZ if line < rate / 2 - _BELOW_NYQUIST_HZ):
         distance = np.abs(hertz - line)
         relative = power / (np.median(power[distance < _AROUND_HZ], axis=0) + 1e-300)
         if relative[distance < _LINE_HZ].mean(axis=1).max(initial=0) < _PROMINENT:
