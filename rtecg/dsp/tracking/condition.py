@@ -16,7 +16,7 @@ REACH_S = 0.18
 """How far the low-pass looks to either side."""
 _CUTOFF_HZ = 41.0  # Half amplitude. From 48 Hz on it is 80 dB down.
 _PHASES = 32
-_WHOLE_VECTORS = 64  # Zeros fill the taps up to a multiple of this, since a few left over cost more than all the rest.
+_WHOLE_VECTORS = 32  # Zeros fill the taps up to a multiple of this, since a few left over cost more than all the rest.
 
 
 def reach_of(rate: float) -> int:
@@ -32,7 +32,7 @@ def lowpass_table(rate: float) -> Floats:
     t = (np.arange(width) - reach - np.arange(_PHASES + 1)[:, None] / _PHASES) / rate
     taps = np.sinc(2 * _CUTOFF_HZ * t) * np.i0(7.8 * np.sqrt(np.maximum(1 - (t / REACH_S) ** 2, 0)))
     taps[np.abs(t) > REACH_S] = 0
-    return np.asarray(taps / taps.sum(axis=1, keepdims=True), np.float32)
+    return np.asarray(taps / taps.sum(axis=1, keepdims=True))
 
 
 def conditioned(leads: Floats, rate: float) -> Floats:
@@ -47,20 +47,22 @@ def conditioned(leads: Floats, rate: float) -> Floats:
 
 @kernel
 def resample(leads: Floats, table: Floats, first: float, step: float, count: int) -> Floats:
-    """`count` rows from `leads`, shaped (leads, samples), with the taps of each from `first + i * step` on."""
+    """`count` rows from `leads`, shaped (leads, samples), with the taps of each from `first + i * step` on.
+
+    Single precision would round differently in each unit, and FastICA can grow that into another proposal.
+    """
     width, out = table.shape[1], np.empty((count, len(leads)))
-    changes = np.zeros(leads.shape[1] + width, np.float32)  # Without the lead's offset, single precision is enough.
+    padded = np.zeros(leads.shape[1] + width)
     for c in range(len(leads)):
-        offset = leads[c, 0]
         for t in range(leads.shape[1]):
-            changes[t] = leads[c, t] - offset
+            padded[t] = leads[c, t]
         for i in range(count):
             position = first + i * step
             base = int(position)
-            phase, total = unsigned((position - base) * _PHASES + 0.5), np.float32(0)
+            phase, total = unsigned((position - base) * _PHASES + 0.5), 0.0
             for k in range(width):
-                total += table[phase, k] * changes[unsigned(base + k)]
-            out[i, c] = offset + total
+                total += table[phase, k] * padded[unsigned(base + k)]
+            out[i, c] = total
     return out
 
 
