@@ -31,9 +31,9 @@ _HEALTHY = 1.5  # Under these odds, the heart is judged and challenged on every 
 _TURNS = 3  # and above them on one of so many. A sure one without rivals is judged half as often.
 _PLAIN_JUDGED, _PLAIN_CHALLENGED = 18, 6  # the turns of a sure one while the network also vouches for each beat
 _VOUCHED = 4.0  # with these log odds
-_SEARCH_TURNS, _IDLE_SEARCH_TURNS, _SEARCHED_S = 4, 8, 60  # The second holds after so long without a heart.
+_SEARCH_TURNS = 4
+_PATIENCE = 60  # After so many hops without a heart, sources are tried and searched for half as often.
 _NO_HEART = -2.0  # While no heart is known, only a source under these odds is taken out of the way.
-_PATIENCE = 10  # After so many hops without a heart, only every second one tries a source, unless that is promising.
 _MOST_RIVALS, _REMEMBERED = 2, 4  # and the challengers whose events are kept, in case they are proposed again
 _LIKENESS = 1.0  # of a train's peaks to each other, from which it may challenge a healthy heart
 _CLEARLY = 2.0  # One source is more plausible than another if it leads by this, counting up to the odds that accept it.
@@ -131,7 +131,7 @@ class Sources:
     def search(self, segment: Segment, now: float) -> bool:
         """Looks through the long memory for a faint heart, in its turn. Returns whether one has been taken."""
         followed = self.heart and self.heart.faint
-        turns = _SEARCH_TURNS if self._without_a_heart < _SEARCHED_S else _IDLE_SEARCH_TURNS
+        turns = _SEARCH_TURNS * (1 if self._without_a_heart < _PATIENCE else 2)
         if self._hop % turns or (self.healthy and not followed):
             return False
         faint = self._search.run(self.memory, segment.usable, anew=not self.healthy)
