@@ -1,7 +1,7 @@
 """`evaluate parts`: what each part of the tracking method adds. Parts are switched off from outside."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from unittest.mock import patch
 
@@ -14,7 +14,8 @@ from rtecg.dsp.tracking.network import answers_at
 from rtecg.evaluation.monitor_run import run_monitor
 from rtecg.evaluation.records import by_group, for_each, read_record
 from rtecg.evaluation.report import Report, Row
-from rtecg.monitor.tracking import heart, judge, rivals, segment, sources
+from rtecg.monitor.tracking import judge, rivals, segment, sources
+from rtecg.monitor.tracking.templates import Bank, Template
 from rtecg.offline.workers import Workers
 
 _PATCHING = threading.Lock()  # A worker of a cluster may have several threads.
@@ -32,12 +33,18 @@ def _without_the_network(
     return table
 
 
+def _only_from_sources(bank: Bank, template: Template, insert: Callable[[Bank, Template], None] = Bank.insert) -> None:
+    """No single beat starts a template."""
+    if template.count > 1:
+        insert(bank, template)
+
+
 _WITHOUT: dict[str, tuple[object, str, object]] = {
     "nothing": (sources, "FOLLOWED", rivals.FOLLOWED),
     "whitening in time": (prediction, "_RIDGE", 1e9),
     "the rhythm prior": (sequence, "interval_prior", lambda _: _FLAT),
     "the templates' evidence": (candidates, "of_matches", lambda *_: _NO_CANDIDATES),
-    "templates of further shapes": (heart, "_NEW_SHAPE", np.inf),
+    "templates of further shapes": (Bank, "insert", _only_from_sources),
     "beats that the network alone finds": (segment.Segment, "is_a_rivals", lambda *_: True),
     "the network's say on matches": (candidates, "of_matches", _without_the_network),
     "averaging before a source is judged": (judge, "_RESIDUALS", (1.0, 1.0)),

@@ -16,6 +16,8 @@ from rtecg.dsp.tracking.network import ROWS_PER_FRAME, answers_at
 from . import weights
 from .segment import Segment
 
+CLEAR = 2.0
+"""From these log odds on, the network clearly sees what it is asked about."""
 SURE = 9.0
 """Log odds beyond this say nothing more: the network has not seen enough examples to know."""
 _LEAD_IN_FRAMES = 6  # before the first row of interest, for a peak there to be seen as one

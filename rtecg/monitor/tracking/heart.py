@@ -11,6 +11,7 @@ from rtecg.dsp.tracking import shapes
 from rtecg.dsp.tracking.condition import RATE
 
 from .detection import Detection, Detections, detect
+from .evidence import CLEAR
 from .judge import FEWEST, Judge, Observed, updated
 from .search import FaintSource
 from .seeding import Source
@@ -18,14 +19,14 @@ from .segment import Segment
 from .templates import Bank, Template
 
 _RECENT, _KEPT_INTERVALS, _KEPT_EVENTS = 8, 24, 98  # beats: for its pace, for its rhythm, and for the judge
-_LONGEST_INTERVAL_S = 3.0
+FRESH_S = 3.0
+"""No interval is longer, and a rate needs a strong beat this recently. At 30 bpm the newest can be 2.4 s old."""
 _LONG_PAUSE_S = 6.0  # without a strong beat
 _SURE_CHANCE = 0.9  # from which a beat is learned from
-_NEW_SHAPE = 2.0  # the network's log odds from which a beat that fits no template starts one
 _ESTABLISHED = 8  # beats of one shape
 _SAME_SHAPE = 0.8
-_STRONG = 8.0  # evidence that needs no help from the rhythm
-_BEATING = 2.0  # Or, the network's log odds of a heart around a beat that the rhythm makes sure.
+STRONG = 7.5
+"""Evidence that needs no help from the rhythm."""
 
 
 class Heart:
@@ -86,8 +87,8 @@ class Heart:
         self.bank.insert(source.template)
         self.faint, self._adopted_at, times = source.faint, self.last, source.events / RATE
         self._events = deque((times + (0 if source.faint else r_wave / RATE)).tolist(), _KEPT_EVENTS)
-        if times[-1] - self.last > _LONGEST_INTERVAL_S:
-            self._intervals += np.minimum(np.diff(times), _LONGEST_INTERVAL_S).tolist()
+        if times[-1] - self.last > FRESH_S:
+            self._intervals += np.minimum(np.diff(times), FRESH_S).tolist()
         if between_beats:
             self.epoch = object()
         self.odds, self.strong_at = source.odds, max(self.strong_at, times[-1])
@@ -129,7 +130,7 @@ class Heart:
 
     def take(self, beat: Detection, segment: Segment, whole: bool) -> None:
         """Learn from a beat that is emitted. `whole`: no beat was missed before it."""
-        if whole and beat.time - self.last < _LONGEST_INTERVAL_S:
+        if whole and beat.time - self.last < FRESH_S:
             self._intervals = [*self._intervals[-_KEPT_INTERVALS:], beat.time - self.last]
         self._taken.append(beat)
         if beat.chance < _SURE_CHANCE:
@@ -138,12 +139,15 @@ class Heart:
         cut = shapes.cut_at(segment.raw, beat.row - segment.origin)
         if beat.template:
             beat.template.add(cut, segment.usable)
-        elif beat.learned > _NEW_SHAPE:
+        elif beat.learned > CLEAR:
             self.bank.insert(Template(cut.copy()))
 
     def _is_strong(self, beat: Detection) -> bool:
-        """After a long pause, a beat without a template must be a clear one, since it may be a wave's crest."""
-        if beat.time - self.strong_at > _LONG_PAUSE_S and not beat.template and beat.learned < _NEW_SHAPE:
+        """By its own evidence, or because the rhythm makes it sure while the network clearly sees a heart.
+
+        After a long pause, a beat without a template must be a clear one, since it may be a wave's crest.
+        """
+        if beat.time - self.strong_at > _LONG_PAUSE_S and not beat.template and beat.learned < CLEAR:
             return False
         support = beat.match if self.faint else beat.beating
-        return beat.evidence > _STRONG or (support > _BEATING and beat.chance > _SURE_CHANCE)
+        return beat.evidence > STRONG or (support > CLEAR and beat.chance > _SURE_CHANCE)

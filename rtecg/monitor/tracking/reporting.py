@@ -13,18 +13,17 @@ from rtecg.dsp.tracking.sequence import REFRACTORY_S
 
 from ..method import Finding, Window
 from .detection import OVERLAP_S, Detection, Detections
-from .heart import Heart
+from .heart import FRESH_S, STRONG, Heart
 from .judge import FEWEST
 from .seeding import peaks_between
 from .segment import Segment
-from .sources import ACCEPTED, FRESH_S, Sources
+from .sources import ACCEPTED, REFUSED, Sources
 from .waves import SLOWER, Wave
 
-_ODDS_FOR_BEATS = -3.0  # the log odds that it is a heart. For a rate, it must be more likely one than not.
 _GONE_S, _BLIND_S = 4.0, 30.0  # without a strong beat until `no_heartbeat`: in a quiet signal, and in a noisy one
 _VISIBLE, _VISIBLE_S = 60.0, 3  # A signal is quiet if the usual beat's energy is so far over so many seconds' noise.
 _LEAST_EVIDENCE = -2.0  # A beat with less rests on the rhythm alone.
-_NEAR_MISS, _NEAR_MISS_SCALE = 7.0, 2.0  # the evidence at which a rejected candidate is as likely a beat as not
+_NEAR_MISS = 2.0  # A rejected strong candidate is as likely a beat as not. So much more evidence adds 1 to its odds.
 _DOUBT = 0.5  # the risk of a missed beat that breaks an interval
 _AVERAGED_S = 8.0  # over which errors are counted
 _TOLERABLE = 1.5  # So many errors in that time are just bearable.
@@ -74,7 +73,7 @@ class Reporter:
     ) -> tuple[Finding, str]:
         sources = self._sources
         heart, everything = sources.heart, ((window.oldest, window.newest),)
-        if not found or not heart or heart.odds < _ODDS_FOR_BEATS:
+        if not found or not heart or heart.odds < REFUSED:
             self._whole = False
             return Finding(state="no_heartbeat", doubts=everything), "no source is a heart"
         afresh, self._epoch = heart.epoch is not self._epoch, heart.epoch
@@ -159,7 +158,7 @@ class Reporter:
         if not due:
             return []
         # What looks like a beat, and was turned down only by the rhythm, is a risk too.
-        risks = [max(each.chance, _logistic((each.evidence - _NEAR_MISS) / _NEAR_MISS_SCALE)) for each in due]
+        risks = [max(each.chance, _logistic((each.evidence - STRONG) / _NEAR_MISS)) for each in due]
         time, risk = due[risks.index(max(risks))].time, max(sum(each.chance for each in due), *risks)
         self._risks.append((time, risk))
         return [(time, time + _INSTANT_S)] if risk > _DOUBT else []

@@ -10,7 +10,7 @@ from rtecg.dsp.kernel import Floats, Ints
 from rtecg.dsp.tracking.condition import RATE
 
 from .detection import Detections
-from .heart import Heart
+from .heart import FRESH_S, Heart
 from .judge import FEWEST, Judge, Observed
 from .memory import Memory
 from .motion import Steps
@@ -21,19 +21,17 @@ from .segment import Segment
 from .separation import Proposals
 from .templates import Template
 
-FRESH_S = 3.0
-"""A rate needs a strong beat this recently. At 30 bpm the newest can be 2.4 s old."""
 ACCEPTED = 3.75
 """A source with these odds becomes the heart at once."""
 _DOUBTFUL = 1.25  # With less, it does once their excess over these has added up to as much in all its tries.
+REFUSED = -2.5
+"""Under these odds, a source is subtracted even while no heart is known, and the heart's beats are withheld."""
 _FORGET_S = 120.0  # without a strong beat, until the heart's templates are dropped
 _HEALTHY = 1.5  # Under these odds, the heart is judged and challenged on every hop,
 _TURNS = 3  # and above them on one of so many. A sure one without rivals is judged half as often.
-_PLAIN_JUDGED, _PLAIN_CHALLENGED = 18, 6  # the turns of a sure one while the network also vouches for each beat
-_VOUCHED = 4.0  # with these log odds
+_PLAIN_JUDGED, _PLAIN_CHALLENGED = 18, 6  # the turns of a sure one while the network is as sure of each beat
 _SEARCH_TURNS = 4
 _PATIENCE = 60  # After so many hops without a heart, sources are tried and searched for half as often.
-_NO_HEART = -2.0  # While no heart is known, only a source under these odds is taken out of the way.
 _MOST_RIVALS, _REMEMBERED = 2, 4  # and the challengers whose events are kept, in case they are proposed again
 _LIKENESS = 1.0  # of a train's peaks to each other, from which it may challenge a healthy heart
 _CLEARLY = 2.0  # One source is more plausible than another if it leads by this, counting up to the odds that accept it.
@@ -89,7 +87,7 @@ class Sources:
         found = heart.look(segment, oldest)
         sure = not self.rivals and heart.odds >= ACCEPTED
         weakest = min((min(beat.learned, beat.beating) for beat in found.beats), default=0.0)
-        self._plain = sure and not heart.surprised and weakest > _VOUCHED
+        self._plain = sure and not heart.surprised and weakest > ACCEPTED
         turns = _PLAIN_JUDGED if self._plain else 2 * _TURNS if sure else _TURNS
         if not self.healthy or weakest < 0 or self._hop % turns == 1:
             heart.be_judged(self._judge, segment, found)
@@ -122,7 +120,7 @@ class Sources:
         if self.heart and source.odds > ACCEPTED and self._is_coupled(source.events):
             self.heart.adopt(source, segment, between_beats=True)
             return True
-        unwanted = self.healthy or source.odds < _NO_HEART or self._is_in_step(source.events)
+        unwanted = self.healthy or source.odds < REFUSED or self._is_in_step(source.events)
         in_the_way = unwanted and source.match > FOLLOWED and not self._is_known(source.events)
         if in_the_way and len(self.rivals) < _MOST_RIVALS:
             self.rivals.append(Rival(source))

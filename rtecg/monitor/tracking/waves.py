@@ -18,7 +18,7 @@ from rtecg.dsp.tracking.network import ROWS_PER_FRAME, Layer
 from rtecg.dsp.wedekind.step2_peaks import local_maxima
 
 from .detection import Detections
-from .evidence import CYCLE_ROWS, Answers, ask
+from .evidence import CLEAR, CYCLE_ROWS, Answers, ask
 from .heart import Heart
 from .judge import FEWEST, updated
 from .segment import Segment
@@ -33,8 +33,7 @@ _SWAY_BPM, _FAST_BPM, _FASTEST_BPM = 90, 150, 420
 _STEADY_HOPS, _STEADY = 4, 1.1  # A wave that is not fast gets a rate only if that has stayed within this ratio.
 _PEAK_BPM, _PEAK_SHARE = 45, 0.3  # So near to its peak, the spectrum of a wave holds this share of the power.
 _AFTER_A_HEART_S, _AFTER_A_WAVE_S = 12.0, 60.0  # for which a wave may begin, or come back
-_BEGINS, _GOES_ON = 2.0, -1.0  # the running log odds of a wave
-_UNLIKELY = -4.0  # where they start
+_UNLIKELY, _GOES_ON = -4.0, -1.0  # The running log odds of a wave start at the first. It lasts down to the second.
 _LARGEST, _FOR_A_DOUBLING = 1.3, 4.0  # Beyond so many times the beats' height, a wave loses these log odds.
 _SINE_SWING = 2 * np.sqrt(2)  # peak to peak over RMS
 _PACED_ROWS, _STEADY_ROWS = 0.6 * RATE, 3  # A pacemaker's period is at least the first, and kept to within the second
@@ -87,7 +86,7 @@ class WaveWatch:
         cycle = sequence.fast_cycle(wave[-CYCLE_ROWS:], RATE)
         doubt = 0.0 if cycle else _too_large(heart, segment)
         self._odds = updated(self._odds, float(answers.ventricular[-_NEWEST:].mean()) - doubt)
-        self._present = self._odds > (_GOES_ON if self._present else _BEGINS)
+        self._present = self._odds > (_GOES_ON if self._present else CLEAR)
         self._rates.append(bpm := 60 / cycle if cycle else _peak_bpm(wave[-CYCLE_ROWS:]))
         if not self._present:  # A pacemaker's pulses pass for beats again only once the wave has surely gone.
             return Wave(None, paced=True) if paced and self._odds > _UNLIKELY else None
