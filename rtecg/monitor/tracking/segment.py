@@ -42,7 +42,7 @@ class Segment:
         self.white = prediction.errors(self.leads, self._weights)
         self._sums = matching.scatter_sums(self.white)
         self.band = beamformer.qrs_band(self.recorded)
-        self.covariance = self.band.T @ self.band / len(self.band)
+        self.covariance = self.band.T.dot(self.band / len(self.band))
         """Of the leads in that band."""
 
     @cached_property
