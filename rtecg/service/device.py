@@ -71,8 +71,6 @@ class Device:
         """
         sender = Sender(self._base, self.outbox, self._retained, self._must_deliver, crowd)
         publisher = Publisher(connector, sender, self.outbox, self._run, self.settings.own_client_id)
-        if crowd:
-            self.outbox.spool.spare_wakings()
         publisher.on_mark = self.session.mark if self.settings.mqtt_marks else None
         publishing = asyncio.create_task(publisher.run())
         stopped = asyncio.create_task(stopping.wait())

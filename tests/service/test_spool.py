@@ -48,22 +48,6 @@ def test_while_the_disk_is_full_messages_wait_in_memory_in_order(tmp_path, caplo
     wait_until(lambda: spool.problem is None)
 
 
-@pytest.mark.parametrize("sparing", [False, True])
-def test_what_is_not_delivered_in_time_reaches_the_disk_and_leaves_it_later(tmp_path, monkeypatch, sparing):
-    def stored():
-        with spool._disk:
-            return [payload for (payload,) in spool._db.execute("SELECT payload FROM messages")]
-
-    monkeypatch.setattr("rtecg.service.delivery.spool._SPARING_S", 0.02)
-    with closing(Spool(tmp_path / "a.sqlite", 10)) as spool:
-        if sparing:
-            spool.spare_wakings()
-        spool.put("beat", "late", urgent=False)
-        assert wait_until(stored) == ["late"]
-        spool.remove(spool.oldest(1)[0].id)
-        wait_until(lambda: not stored())
-
-
 def test_a_disk_that_hangs_holds_up_no_message(tmp_path):
     with closing(Spool(tmp_path / "a.sqlite", 1000)) as spool, spool._disk:
         for n in range(500):

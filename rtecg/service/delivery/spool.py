@@ -14,7 +14,6 @@ from .spool_file import open_spool
 
 _LOG = logging.getLogger(__name__)
 _PATIENCE_S = 0.1  # While the broker is there, most messages are delivered within this, and never reach the disk.
-_SPARING_S = 1.0  # stands in for that in a crowd, where a delivery takes longer and each waking counts
 _RETRY_S = 1.0
 _CLOSING_S = 1.0
 _AT_HAND = 200  # The newest messages stay in memory too.
@@ -41,7 +40,6 @@ class Spool:
             self._done, self._newest = (first or 1) - 1, last or 0
         self._stored = (self._done, self._newest)  # the same two, as the file has them
         self._urgent = self._closed = self._overflowing = False
-        self._sparing = False
         self.dropped = 0
         self.failure: str | None = None
         """Why the file cannot be written."""
@@ -64,12 +62,6 @@ class Spool:
         full = f"the spool is full at {self._limit} messages, and drops the oldest; raise spool_limit"
         return self.failure or (full if self._overflowing else None)
 
-    def spare_wakings(self) -> None:
-        """A message that is not urgent no longer wakes the thread that writes. That looks once a second instead."""
-        with self._changed:
-            self._sparing = True
-            self._changed.notify()
-
     def put(self, topic: str, payload: str, urgent: bool = True) -> None:
         """Never waits for the disk. Unless `urgent`, the message is expected to be delivered at once."""
         with self._changed:
@@ -82,8 +74,7 @@ class Spool:
                     self._overflowing = True
                     _LOG.error("%s", self.problem)
             self._urgent |= urgent
-            if urgent or not self._sparing:
-                self._changed.notify()
+            self._changed.notify()
 
     def at_hand(self, count: int) -> list[Row]:
         """The oldest messages if they are in memory, else none."""
@@ -132,21 +123,12 @@ class Spool:
         both_empty = self._stored[0] >= self._stored[1] and not len(self)
         return both_empty or self._stored == (self._done, self._newest)
 
-    def _wait_until_due(self) -> None:
-        """Until a message is urgent or has waited too long, or the file holds one that is delivered."""
-        while True:
-            self._changed.wait_for(lambda: self._closed or self._sparing or not self._is_stored())
-            newest, patience_s = self._newest, _SPARING_S if self._sparing else _PATIENCE_S
-            if self._changed.wait_for(lambda: self._closed or self._urgent, patience_s):
-                return
-            if self._done < newest or self._stored[1] > self._stored[0] or self.failure:
-                return
-
     def _write_behind(self) -> None:
         closed = False
         while not closed:
             with self._changed:
-                self._wait_until_due()
+                self._changed.wait_for(lambda: self._closed or not self._is_stored())
+                self._changed.wait_for(lambda: self._closed or self._urgent, _PATIENCE_S)
                 closed, self._urgent = self._closed, False
             with self._disk:
                 self._store()
