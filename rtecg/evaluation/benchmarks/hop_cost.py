@@ -91,7 +91,12 @@ def _product_rate() -> float:
 
 def _stage_rows(method: str, hops: int, peak: float) -> list[Row]:
     with timing(method) as totals:
-        whole = float(_hops(method, hops, Simulator()).sum())
+        monitor, signal_seconds = Monitor(_RATE, Simulator().leads, method=method), Simulator().seconds()
+        for second in islice(signal_seconds, _LEAD_IN_S):
+            monitor.feed(second)
+        totals.seconds.clear()
+        totals.operations.clear()
+        whole = sum(_cpu(partial(monitor.feed, second)) for second in islice(signal_seconds, hops))
     rows: list[Row] = []
     for title in dict.fromkeys(stage.title for stage in STAGES[method]):
         seconds, operations = totals.seconds[title], totals.operations[title]
