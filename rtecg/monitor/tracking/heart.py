@@ -114,8 +114,8 @@ class Heart:
             observed = Observed(self.events, median(beat.match for beat in beats), self.faint is not None, seen)
             self.odds = updated(self.odds, judge.odds(segment, observed))
 
-    def contact(self, segment: Segment, found: Detections) -> Floats | None:
-        """For each lead, and 0 for one that is left out. None without two recent beats of an established shape."""
+    def contact(self, segment: Segment, found: Detections, leads: Ints) -> Floats | None:
+        """Of these leads, and 0 for one that is left out. None without two recent beats of an established shape."""
         since = segment.origin + len(segment.raw) - CONTACT_S * RATE
         ahead = [beat for beat in found.beats if beat.time > self.last]
         recent = [(beat.row - segment.origin, beat.template) for beat in (*self._taken, *ahead) if beat.row > since]
@@ -126,7 +126,7 @@ class Heart:
         templates = np.array([found.shapes[shape].band for _, shape in beats])
         of_all = np.zeros(segment.raw.shape[1])
         of_all[segment.usable] = contact(cuts, templates, min(shape.averaged for _, shape in beats))
-        return of_all
+        return of_all[leads]
 
     def take(self, beat: Detection, segment: Segment, whole: bool) -> None:
         """Learn from a beat that is emitted. `whole`: no beat was missed before it."""

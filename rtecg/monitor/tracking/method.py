@@ -1,7 +1,5 @@
 """The `tracking` method. `analyse` is one hop through its stages, and docs/method.md has a diagram of them."""
 
-import numpy as np
-
 from rtecg.dsp.kernel import Floats
 from rtecg.dsp.measures.contact import AMPLITUDE_S, amplitude
 from rtecg.dsp.tracking.condition import RATE
@@ -74,19 +72,20 @@ class TrackingMethod:
         # 5. Watch for a ventricular wave in the heart's place, and decide what may be said.
         wave = self._waves.follow(sources, found, segment, now)
         finding, reason = self._reporter.report(found, wave, segment, window, now)
-        seen = finding.state != "no_heartbeat" and finding.quality > 0 and not finding.wave_bpm
-        contact = sources.heart.contact(segment, found) if sources.heart and found and seen else None
-        finding.contact = None if contact is None else contact[usable]
-        finding.amplitude = amplitude(rows[-AMPLITUDE_S * RATE :])[usable]
+
+        # The rest is for those who watch the live page, or inspect a hop.
+        if sources.heart and found and finding.quality > 0 and finding.state != "no_heartbeat" and not finding.wave_bpm:
+            finding.contact = sources.heart.contact(segment, found, usable)
         finding.trace = Trace(found.network.trace, segment.origin / RATE, RATE) if found else proposals.trace
         finding.component, finding.d_h, finding.alt_skew = proposals.component, proposals.d_h, proposals.alt_skew
+        finding.amplitude = amplitude(rows[-AMPLITUDE_S * RATE :])[usable]
         finding.grounds = self._grounds(reason, found, segment)
         return finding
 
     @one_thread
     def preview(self, window: Window) -> Finding:
         """The newest beats, by the templates of the last hop. Nothing is learned from them, and no source is judged."""
-        heart, usable = self._sources.heart, np.flatnonzero(window.usable)
+        heart, usable = self._sources.heart, window.usable.nonzero()[0]
         rows = without_tones(self._conditioner.update(window)[-_PREVIEW_S * RATE :])
         origin = self._conditioner.end - len(rows)
         if self._conditioner.clipped[-_FREE_S * RATE :, usable].all(axis=1).any():
