@@ -21,7 +21,7 @@ from . import examples, recordings, verdicts
 
 _CORES = 2  # that make the examples. Fixed, since each has its own seed.
 _ROUNDS = (0.25, 0.75)  # The shares of the streams that the network judges by itself, and then a first judge.
-_JUDGE_STEPS = 0.125  # against those of the network
+_JUDGE_STEPS = 0.25  # against those of the network
 _T = TypeVar("_T")
 
 

@@ -7,7 +7,7 @@ from scipy import signal
 
 from rtecg.dsp.kernel import Floats
 
-from .draws import Draw
+from .draws import Draw, slopes
 from .recordings import RATE
 
 _LEAD_IN_S = 0.2
@@ -197,6 +197,20 @@ def between_beats(draw: Draw, beats: Floats) -> tuple[Floats, Floats]:
     return draw.placed([shape] * len(times), times, gains, _LEAD_IN_S), times
 
 
+def recoil(draw: Draw, beats: Floats) -> Floats:
+    """Each beat shakes the body, and so moves a capacitive electrode: slow waves, with slopes that peak at 1.
+
+    They repeat with the heart as a stride's sway does with a footfall, and can be taller than the QRS complex.
+    """
+    since = np.maximum(_SINCE + _LEAD_IN_S - draw.uniform(0, 0.1), 0)[:, None]
+    ages = since / draw.rng.uniform(0.07, 0.25, 4)
+    hertz = 1.5 * 6 ** draw.rng.random(4)
+    modes = ages * np.exp(-ages) * np.sin(2 * np.pi * (hertz * since + draw.rng.random(4))) / hertz
+    shape = draw.spread(modes, 2) * np.minimum((_SINCE[-1] - _SINCE) / 0.2, 1)[:, None]
+    gains = np.exp(draw.uniform(0.05, 0.3) * draw.rng.normal(size=len(beats)))
+    return draw.placed([shape / np.abs(slopes(shape)).max()] * len(beats), beats, gains, 0)
+
+
 def footfalls(draw: Draw, sway: Floats) -> Floats:
     """A sharp shape of height 1 near each crest of this sway."""
     times = signal.find_peaks(sway, distance=draw.uniform(0.26, 0.5) * RATE)[0] / RATE + draw.uniform(-0.15, 0.15)
@@ -222,6 +236,14 @@ def lookalike(draw: Draw) -> tuple[Floats, Floats]:
     axes = np.column_stack([shape / np.abs(shape).max(), draw.uniform(0, 0.5) * slope / np.abs(slope).max()])
     gains = np.exp(draw.one_of((0, 0.1, 0.2)) * draw.rng.normal(size=len(times)))
     return np.hstack([draw.placed([axes] * len(times), times, gains, _LEAD_IN_S), sway]), times
+
+
+def pulses(draw: Draw) -> Floats:
+    """A machine's brief rectangles, with edges that a low-pass may have rounded."""
+    shape = 1.0 * ((_SINCE >= 0) & (draw.log_uniform(0.006, 0.06) > _SINCE))
+    shape = signal.lfilter(*signal.butter(2, draw.log_uniform(25, 150), fs=RATE), shape)
+    times = draw.train(draw.log_uniform(0.35, 1.8), 0)
+    return draw.placed([shape[:, None]] * len(times), times, np.ones(len(times)), _LEAD_IN_S)
 
 
 def _square_wave(draw: Draw) -> tuple[Floats, Floats]:

@@ -21,7 +21,7 @@ from .recordings import RATE, load
 SECONDS = 7
 ROWS = (SECONDS - SETTLING_S) * condition.RATE
 FRAME_TIMES = SETTLING_S + np.arange(0, ROWS, ROWS_PER_FRAME) / condition.RATE
-_KINDS = {mixtures.without_a_heart: 0.31, mixtures.with_a_wave: 0.07, mixtures.with_a_heart: 0.62}
+_KINDS = {mixtures.without_a_heart: 0.31, mixtures.with_a_wave: 0.08, mixtures.with_a_heart: 0.61}
 _AVERAGED = 0.28  # The monitor also asks about a source with its cycles averaged.
 _ON_BEAT_S, _OFF_BEAT_S = 0.06, 0.1  # A frame's label fades between these distances from a beat.
 _BEATING_S = 1.1  # A heart counts as beating this near to a beat, which covers 30 bpm.

@@ -155,7 +155,17 @@ def drawn(draw: Draw) -> Beating:
     axes = draw.placed([shapes[kind] for kind in kinds[apart]], beats[apart], heights[apart], _LEAD_IN_S)
     if draw.chance(0.15):
         axes += _atrial_waves(draw, 2)
+    elif period > 1 and draw.chance(0.3):
+        axes += _lone_p_waves(draw, 2)
     return axes, beats[apart]
+
+
+def _lone_p_waves(draw: Draw, axes: int) -> Floats:
+    """Of a heart block, at their own rate, beside a QRS complex of height 1."""
+    shape = np.exp(-0.5 * (_SINCE / draw.uniform(0.018, 0.03)) ** 2)[:, None]
+    times = draw.train(draw.uniform(0.5, 1), 0.03)
+    waves = draw.placed([shape] * len(times), times, np.ones(len(times)), _LEAD_IN_S)
+    return draw.spread(waves, axes) * draw.log_uniform(0.08, 0.3)
 
 
 def _drawn_beat(draw: Draw, period: float, wide: bool) -> Floats:
@@ -169,6 +179,9 @@ def _drawn_beat(draw: Draw, period: float, wide: bool) -> Floats:
     r *= (draw.log_uniform(0.7, 2.2) if wide else 1) / np.linalg.norm(r)
     t_size = draw.log_uniform(0.15, 0.5) if draw.chance(0.8) or wide else draw.log_uniform(0.5, 2.2)
     t_wave = t_size * ((-r if wide else r * draw.one_of((1, 1, -1))) + draw.rng.normal(0, 0.3, 2))
+    t_delay = draw.uniform(0.22, 0.34) * squeeze
+    if period > 0.9 and not wide and draw.chance(0.35):  # a long QT interval, often with a tall T wave
+        t_delay, t_wave = draw.uniform(0.34, 0.55), t_wave / t_size * draw.uniform(0.3, 1.2)
     waves = [
         (0, width, r),
         (
@@ -176,7 +189,7 @@ def _drawn_beat(draw: Draw, period: float, wide: bool) -> Floats:
             width * draw.uniform(0.7, 1.3),
             -r * draw.uniform(0, 0.5) + draw.rng.normal(0, 0.3, 2),
         ),
-        (draw.uniform(0.22, 0.34) * squeeze, draw.uniform(0.05 if wide else 0.033, 0.075) * squeeze, t_wave),
+        (t_delay, draw.uniform(0.05 if wide else 0.033, 0.075) * squeeze, t_wave),
     ]
     if not wide:
         waves.append((-2.7 * width, 0.8 * width, -r * draw.uniform(0, 0.2) + draw.rng.normal(0, 0.1, 2)))
@@ -213,6 +226,7 @@ _SHARES: dict[Maker, float] = {
     drawn: 0.115,
     test_pulses: 0.025,
 }
+RECORDED = (holter, twelve_lead, bedside)
 VENTRICULAR = (tachycardia, drawn_tachycardia, ventricular_run)
 BLUNT = (tachycardia, drawn_tachycardia)
 """These have no sharp part, and so nothing that passes a high-pass."""

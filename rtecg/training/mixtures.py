@@ -20,6 +20,7 @@ _REPEATS_ALONE, _REPEATS_ON_ONE, _REPEATS_ON_MORE = 0.55, 0.4, 0.27  # how often
 # Without P and T waves, 6 s cannot tell a heart from an artefact that repeats. The judge can, given time. So that the
 # network does not refuse such hearts outright, these artefacts are rarer behind such a front end.
 _RARER = 0.35
+_RECOILS = 0.15  # of the recorded hearts, since none of them was recorded through a capacitive electrode
 
 
 class Mixture(NamedTuple):
@@ -44,7 +45,7 @@ def without_a_heart(draw: Draw, front_end: FrontEnd, leads: int) -> Mixture:
 def with_a_wave(draw: Draw, front_end: FrontEnd, leads: int) -> Mixture:
     maker, none = draw.weighted(waves.SHARES), np.empty(0)
     wave, noise = _wave(draw, front_end, maker, leads), _noise(draw, front_end, leads, 0.15, none)[0]
-    if draw.chance(0.15):  # A pacemaker goes on firing.
+    if draw.chance(0.25):  # A pacemaker goes on firing.
         noise += front_end.filtered(draw.spread(waves.paced(draw), leads))
     ventricular = np.full(len(wave), np.nan if maker is waves.dying_fibrillation else 1.0)
     return Mixture(wave, noise, none, ventricular, none, beats_known=maker is not waves.flutter)
@@ -83,8 +84,10 @@ def scaled_heart(draw: Draw, front_end: FrontEnd, maker: hearts.Maker, leads: in
 
 
 def _changing_heart(draw: Draw, front_end: FrontEnd, maker: hearts.Maker, leads: int) -> tuple[Floats, Floats, Floats]:
-    """It may swell with breathing, change its size, stop, start, change its rhythm or fall into fibrillation."""
+    """It may shake the electrodes, swell with breathing, change its size or rhythm, stop, start or fibrillate."""
     heart, beats = scaled_heart(draw, front_end, maker, leads)
+    if maker in hearts.RECORDED and len(beats) and draw.chance(_RECOILS):
+        heart += draw.spread(front_end.filtered(artefacts.recoil(draw, beats)), leads) * draw.log_uniform(0.07, 0.3)
     heart *= np.exp(draw.one_of((0, 0.07, 0.2)) * draw.rng.random() * draw.wavering(0.6))
     ventricular = np.full(len(heart), float(maker in hearts.VENTRICULAR))
     change, at = draw.rng.random(), draw.uniform(SETTLING_S, draw.seconds)

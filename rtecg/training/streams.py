@@ -24,7 +24,7 @@ class Stream(NamedTuple):
 
 def make(draw: Draw) -> Stream:
     shares = {_heartless: 0.32, _strides: 0.1, _heart: 0.45, _escape_rhythm: 0.025}
-    shares |= {_wave: 0.05, _heart_that_leaves: 0.08, _two_hearts: 0.02}
+    shares |= {_wave: 0.05, _heart_that_leaves: 0.08, _two_hearts: 0.02, _machine: 0.04}
     shares |= {_scalp: 0.6, _faint_heart: 0.25} if draw.seconds > min(SECONDS) and draw.chance(0.5) else {}
     front_end = FrontEnd(draw)
     stream = draw.weighted(shares)(draw, front_end, draw.weighted(mixtures.LEADS))
@@ -34,6 +34,13 @@ def make(draw: Draw) -> Stream:
 
 def _heartless(draw: Draw, front_end: FrontEnd, leads: int) -> Stream:
     return Stream(mixtures.without_a_heart(draw, front_end, leads).noise, [])
+
+
+def _machine(draw: Draw, front_end: FrontEnd, leads: int) -> Stream:
+    """Behind a high-pass, only their fixed period tells such pulses from beats. The network is seldom shown them."""
+    pulses = draw.spread(front_end.filtered(artefacts.pulses(draw)), leads)
+    noise = front_end.filtered(draw.rng.normal(size=pulses.shape))
+    return Stream(pulses / np.abs(slopes(pulses)).max() + draw.log_uniform(0.003, 0.1) * noise, [])
 
 
 def _strides(draw: Draw, front_end: FrontEnd, leads: int) -> Stream:

@@ -37,13 +37,17 @@ def dying_fibrillation(draw: Draw) -> Floats:
 
 
 def paced(draw: Draw) -> Floats:
-    """The spikes of a pacemaker that captures nothing, each with the slow decay that follows it."""
+    """The spikes of a pacemaker that captures nothing, each with the slow decay that follows it.
+
+    A recorder that is too slow for the spike keeps little but that decay.
+    """
     since = np.arange(RATE // 2) / RATE
-    shape = (since < draw.uniform(0.004, 0.02)) - draw.uniform(0, 0.5) * np.exp(-since / draw.log_uniform(0.02, 0.12))
+    spike, decay = since < draw.uniform(0.004, 0.02), np.exp(-since / draw.log_uniform(0.02, 0.12))
+    shapes = spike - draw.uniform(0, 0.5) * decay, decay - draw.uniform(0.5, 2) * spike
+    shape = np.column_stack([draw.one_of(shapes), draw.uniform(0, 0.3) * spike])
     times = draw.train(draw.uniform(0.7, 1.1), 0)
-    return draw.placed(
-        [shape[:, None]] * len(times), times, draw.log_uniform(1, 6) * (draw.rng.random(len(times)) < 0.8), 0
-    )
+    fires = draw.rng.random(len(times)) < draw.one_of((0.8, 1))
+    return draw.placed([shape] * len(times), times, draw.log_uniform(1, 6) * fires, 0)
 
 
 SHARES: dict[Maker, float] = {flutter: 0.42, fibrillation: 0.34, drawn_fibrillation: 0.15, dying_fibrillation: 0.09}

@@ -26,6 +26,16 @@ def test_a_heart_behind_a_high_pass_gets_its_rate(leads, order, hertz):
     assert run.bpm(14) == pytest.approx([66] * 12, abs=3)
 
 
+@pytest.mark.parametrize("leads", [1, 3])
+def test_a_heart_whose_recoil_moves_a_capacitive_electrode_gets_its_rate(leads):
+    """Each beat is followed by slow waves as tall as itself, in a direction of their own."""
+    beats = rhythm((20, 66))
+    swings = [(at, 0.045, height, 0) for at, height in ((0.1, -0.7), (0.22, 0.9), (0.38, -0.8), (0.54, 0.5))]
+    recoil = ecg(beats, 20, leads=leads, shapes=[swings], heights=[1, 0.8, 1.2], noise=0, seed=1)
+    run = Run(ecg(beats, 20, leads=leads) + recoil)
+    assert run.acc(beats) == 1 and run.bpm(10) == pytest.approx([66] * 11, abs=3)
+
+
 @pytest.mark.parametrize("ms", [10, 30, 120])
 @pytest.mark.parametrize(("order", "hertz"), [(2, 7), (4, 15)])
 def test_a_machines_pulses_behind_a_high_pass_get_none(order, hertz, ms):

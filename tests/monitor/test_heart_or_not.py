@@ -169,9 +169,10 @@ def test_recorded_tachycardia_without_qrs_complexes_in_a_new_patient(data):
 
 
 def test_a_pacemaker_that_fires_on_through_a_tachycardia_is_not_the_heart(data):
-    record = wfdb.rdrecord(str(data / "vfdb/602"), 1220 * 250, 1450 * 250).p_signal
-    given = [bpm for bpm in Run(record, 250).bpm(110) if bpm]
-    assert len(given) > 85 and min(given) > 100
+    """The wave grows fine after 250 s, and the last seconds are an asystole."""
+    run = Run(wfdb.rdrecord(str(data / "vfdb/602"), 1220 * 250, 1644 * 250).p_signal, 250)
+    assert len([bpm for bpm in run.bpm(110, 230) if bpm]) > 85
+    assert min(bpm for bpm in run.bpm(110) if bpm) > 100
 
 
 def test_motion_that_drowns_the_beats_is_no_wave():

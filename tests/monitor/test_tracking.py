@@ -115,6 +115,12 @@ def test_t_waves_taller_than_r(leads, t_wave):
     assert Run(ecg(BEATS, 30, leads=leads, shapes=[(*NORMAL, t_wave)])).acc(BEATS, 1) == 1
 
 
+@pytest.mark.parametrize("leads", [2, 7])  # On one noisy lead it still can, as docs/method.md says.
+def test_a_tall_and_narrow_t_wave_after_a_long_qt_interval_does_not_double_the_rate(leads):
+    run = Run(ecg(rhythm((24, 45)), 24, rate=250, leads=leads, shapes=[(*NORMAL, (0.5, 0.04, 0.8, 0.5))]), 250)
+    assert run.bpm(10) == pytest.approx([45] * 15, rel=0.1)
+
+
 @any_leads
 @pytest.mark.parametrize(("start", "coupling", "cycle"), [(0, 0.5, 1.6), (20, 0.5, 1.6), (0, 0.42, 1.1)])
 def test_bigeminy(leads, start, coupling, cycle):

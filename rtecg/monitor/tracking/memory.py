@@ -8,8 +8,8 @@ from rtecg.dsp.tracking.condition import RATE
 ROWS = 60 * RATE
 _SPARE_ROWS = 12 * RATE  # more than one hop can bring. The rows are moved back only when this room is used up.
 _SATURATION_ROWS, _SATURATED = RATE, 0.3  # The leads are saturated while this share of a second of them is clipped.
-# No beat is believed if, within either reach of it, every lead is clipped for so many seconds.
-_BLIND_S_BY_REACH = {0.15: 0.04, 0.5: 0.45}
+_REACH_S, _BLIND_S = 0.15, 0.04  # No beat is believed if, so near to it, every lead is clipped for so long.
+_UNMATCHED_REACH_S = 0.5  # A swing to the rail fits no template, so such a beat needs this far without any clipping.
 
 
 class Memory:
@@ -36,9 +36,10 @@ class Memory:
         """For each row, the share of the usable leads that are clipped."""
         return self._clipped[: self._filled][-ROWS:]
 
-    def is_blind_at(self, time: float) -> bool:
+    def is_blind_at(self, time: float, matched: bool) -> bool:
         """Whether the leads are so saturated around this time that a swing from rail to rail could pass for a beat."""
-        return any(self.blind_s(time - reach, time + reach) > most for reach, most in _BLIND_S_BY_REACH.items())
+        reach, most = (_REACH_S, _BLIND_S) if matched else (_UNMATCHED_REACH_S, 0.0)
+        return self.blind_s(time - reach, time + reach) > most
 
     def blind_s(self, start: float, stop: float) -> float:
         """For how long between two times every lead was clipped, if they were saturated."""

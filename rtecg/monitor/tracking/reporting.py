@@ -116,7 +116,8 @@ class Reporter:
         for beat in found.beats:
             if not window.oldest <= beat.time <= window.newest:
                 continue
-            vouched = _may_go_out(beat, heart) and not sources.in_step and not sources.memory.is_blind_at(beat.time)
+            blind = sources.memory.is_blind_at(beat.time, matched=beat.template is not None)
+            vouched = _may_go_out(beat, heart) and not sources.in_step and not blind
             if self._whole and SLOWER * heart.interval < beat.time - heart.last < math.inf:  # It may well be two.
                 unseen = found.network.is_drowned_between(heart.last, beat.time)
                 self._whole = not unseen and not sources.memory.blind_s(heart.last, beat.time)

@@ -21,12 +21,12 @@ from .templates import Template
 _REFINEMENTS = 2
 _WAVE_REACH = 80  # rows from a P or T wave to its QRS complex
 _STANDS_OUT = 4.0  # times the median swing of the leads
-_OVER_P_WAVES = 0.25  # times their swing at the beats, so that the lone P waves of a heart block do not count
+_OVER_P_WAVES = 0.35  # times their swing at the beats, so that the lone P waves of a heart block do not count
 _BEND_TAPS = np.hamming(21)
 _SEEN_SHARE = 0.8  # The beats that the network sees go first if they are nearly as many,
 _UNSEEN = -3.0  # or if it denies more than the rest of the train. It denies an event under these log odds of a QRS,
 _DISPUTED = 1.0  # and one at which it has these log odds both for a heart and against a QRS complex.
-_SAME_ROWS, _SAME_SHARE = 4, 0.7  # Two trains are one source's if so many of their events agree so closely.
+_SAME_ROWS = 4  # Two trains are one source's if most of their events agree so closely.
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def with_its_past(events: Ints, earlier_tries: Iterable[Source]) -> tuple[Ints, 
             continue
         lags = shared - earlier[np.abs(shared[:, None] - earlier).argmin(axis=1)]
         lag = round(median(lags.tolist()))
-        if abs(lag) < shapes.RIGHT and np.mean(np.abs(lags - lag) <= _SAME_ROWS) >= _SAME_SHARE:
+        if abs(lag) < shapes.RIGHT and median(np.abs(lags - lag).tolist()) <= _SAME_ROWS:
             return np.concatenate([earlier[earlier + lag < events[0] - shapes.AFTER // 2] + lag, events]), source.credit
     return events, 0.0
 

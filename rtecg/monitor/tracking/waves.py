@@ -82,7 +82,9 @@ class WaveWatch:
             self._rates.clear()
             return None
         views = found.network.views
-        wave, answers = towards_the_wave(views if pulses is None else views - averaged(views, pulses, 0.0))
+        if pulses is not None and heart.odds > 0:  # Events that do not pass for beats may be the wave's own cycles.
+            views = views - averaged(views, pulses, 0.0)
+        wave, answers = towards_the_wave(views)
         cycle = sequence.fast_cycle(wave[-CYCLE_ROWS:], RATE)
         doubt = 0.0 if cycle else _too_large(heart, segment)
         self._odds = updated(self._odds, float(answers.ventricular[-_NEWEST:].mean()) - doubt)
