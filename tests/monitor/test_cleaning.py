@@ -161,6 +161,16 @@ def test_patients_who_were_set_aside_gain_and_keep_their_shapes(data):
         assert scores["st_shift_error_mv"] <= 0.02 and scores["qrs_height"] == pytest.approx(1, abs=0.05)
 
 
+def test_the_beats_from_before_a_heart_was_found_are_not_taken_for_noise():
+    beats = rhythm((40, 55))
+    leads = ecg(beats, 40, leads=7, noise=0.01)
+    leads[:4000] += np.random.default_rng(0).normal(size=(4000, 7))
+    one = cleaner.Cleaner(500, 7)
+    cleaned = np.concatenate([one.feed(leads, list(beats[beats > 24])), one.flush([])])
+    assert np.allclose(cleaned[: 23 * 500], leads[: 23 * 500], atol=0.01)
+    assert heights(leads, cleaned, beats[beats > 10], 500)["least_height"] >= 0.9
+
+
 def test_a_narrow_complex_keeps_its_height_while_wander_and_hiss_go():
     times, beats = np.arange(24 * 500)[:, None] / 500, np.arange(0.5, 24, 0.8)
     heart = np.exp(-0.5 * ((times - beats) / 0.005) ** 2).sum(axis=1, keepdims=True)
