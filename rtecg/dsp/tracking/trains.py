@@ -11,11 +11,12 @@ BEFORE, AFTER = 48, 92
 _LEVEL_REACH = 60  # rows to either side, over which the noise's level is taken
 _SHORTEST, _LONGEST = 64, 2 * RATE  # intervals in rows, which are 188 and 30 bpm
 _LOG_INTERVALS = np.log(np.maximum(np.arange(_LONGEST + 1), 1))
+_TRAINS = 4  # that end on one candidate: one whose rhythm begins there, and one for each octave of those intervals
 _SPREAD, _FOLLOWING = 0.04, 0.4  # of the logarithm of an interval about the usual one; and how fast that follows
 _STEPS = 256  # of the table below, for a change of 1 in that logarithm
 # The log chance of each change, by Student's t with four degrees of freedom. A peak stands for three rows.
 _LOG_CHANCES = np.log(3 * 0.375 / _SPREAD) - 2.5 * np.log1p((np.arange(2 * _STEPS) / _STEPS / _SPREAD) ** 2 / 4)
-_ANY_INTERVAL, _FIRST_INTERVAL = -7.6, -3.2  # log chances: of one that does not fit the rhythm, and without a rhythm
+_ANY_INTERVAL, _FIRST_INTERVAL = -7.6, -3.2  # log chances: of one that ends a rhythm, and of the first of the next
 _RESTART, _PAUSE_A_ROW = 4.0, 0.015  # what a pause costs in log likelihood
 
 
@@ -67,37 +68,42 @@ def cycle_sums(x: Floats, events: Ints, folds: int) -> tuple[Floats, Floats]:
 def likeliest_train(rows: Ints, evidence: Floats) -> tuple[Ints, float]:
     """Which of these candidates make the best train, and its log likelihood ratio (the Viterbi algorithm).
 
-    Each candidate keeps the usual interval of the best train that ends on it, and the next interval is held to that.
+    Each train keeps its usual interval, and the next interval is held to that. A candidate keeps the best train that
+    ends on it for each octave of that interval. With only one, a train of every second beat would never be overtaken.
     """
-    n = len(rows)
-    totals, usual, previous = np.empty(n), np.empty(n), np.empty(n, np.int64)
+    size = len(rows) * _TRAINS  # The trains that end on candidate i begin at place i * _TRAINS of these arrays.
+    totals, usual, previous = np.full(size, -np.inf), np.zeros(size), np.full(size, -1)
     oldest, paused, before_pause = 0, 0.0, -1
-    for i in range(n):
-        while rows[oldest] < rows[i] - _LONGEST:
-            if totals[oldest] + _PAUSE_A_ROW * rows[oldest] > paused:
-                paused, before_pause = totals[oldest] + _PAUSE_A_ROW * rows[oldest], oldest
+    for i, row in enumerate(rows):
+        while rows[oldest // _TRAINS] < row - _LONGEST:
+            if totals[oldest] + _PAUSE_A_ROW * rows[oldest // _TRAINS] > paused:
+                paused, before_pause = totals[oldest] + _PAUSE_A_ROW * rows[oldest // _TRAINS], oldest
             oldest += 1
-        best, previous[i], usual[i] = paused - _PAUSE_A_ROW * rows[i] - _RESTART, before_pause, 0.0
-        for j in range(oldest, i):
-            interval = unsigned(rows[i] - rows[j])
+        afresh = i * _TRAINS
+        totals[afresh], previous[afresh] = paused - _PAUSE_A_ROW * row - _RESTART + evidence[i], before_pause
+        for earlier in range(oldest, afresh):
+            interval = unsigned(row - rows[earlier // _TRAINS])
             if interval < _SHORTEST:
                 break
-            change = _LOG_INTERVALS[interval] - usual[j]
-            total = totals[j] + _FIRST_INTERVAL
-            if usual[j]:
-                fitting = _LOG_CHANCES[unsigned(abs(change) * _STEPS + 0.5)] - _LOG_INTERVALS[interval]
-                total = totals[j] + max(fitting, _ANY_INTERVAL)
-            if total > best:
-                best, previous[i], usual[i] = total, j, usual[j] + change * (_FOLLOWING if usual[j] else 1.0)
-        totals[i] = best + evidence[i]
-    last = n - 1
-    for i in range(n):
-        if totals[i] + _PAUSE_A_ROW * rows[i] > totals[last] + _PAUSE_A_ROW * rows[last]:
-            last = i
-    train, first, score = np.empty(n, np.int64), n, totals[last] if n else -np.inf
+            so_far = totals[earlier] + evidence[i]
+            if so_far + _ANY_INTERVAL > totals[afresh]:
+                totals[afresh], previous[afresh] = so_far + _ANY_INTERVAL, earlier
+            chance, pace = _FIRST_INTERVAL, _LOG_INTERVALS[interval]
+            if usual[earlier]:
+                change = pace - usual[earlier]
+                chance = _LOG_CHANCES[unsigned(abs(change) * _STEPS + 0.5)] - pace
+                pace = usual[earlier] + _FOLLOWING * change
+            place = afresh + 1 + int((pace - _LOG_INTERVALS[_SHORTEST]) / np.log(2))
+            if so_far + chance > totals[place]:
+                totals[place], usual[place], previous[place] = so_far + chance, pace, earlier
+    last, best = -1, -np.inf
+    for place in range(size):
+        if totals[place] + _PAUSE_A_ROW * rows[place // _TRAINS] > best:
+            last, best = place, totals[place] + _PAUSE_A_ROW * rows[place // _TRAINS]
+    train, first, score = np.empty(len(rows), np.int64), len(rows), totals[last] if size else -np.inf
     while last >= 0:
         first -= 1
-        train[first], last = last, previous[last]
+        train[first], last = last // _TRAINS, previous[last]
     return train[first:], score
 
 

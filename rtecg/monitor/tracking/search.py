@@ -22,13 +22,13 @@ from .segment import Segment
 _SHORTEST_ROWS = 16 * RATE  # of the memory
 _FOLDS, _RANK = 4, 3  # The rank is the number of directions across the leads that a template keeps.
 _SHRINKAGE = 1.5  # A template keeps only what stands above so many times the noise of its mean.
-_ITERATIONS = 6  # of FastICA at a start, and of the template after it
-_QRS_HZ = (8, 25)  # The wavelet that stands in for the QRS complex at a start is drawn from this range.
+_COMPONENTS = 4  # at a start. A single one would mostly end on a larger artefact.
+_ITERATIONS = 4  # of the template after a start. FastICA takes twice as many.
+_QRS_HZ = (12, 30)  # The wavelet that stands in for the QRS complex at a start is drawn from this range.
 _WAVELET_S = np.arange(-12, 13, 2) / RATE
 _FAINTEST = 2.5  # The beats' height in the filter's output, in units of its noise, that is assumed at the least.
 _LOWEST_PEAK, _OUTLIER = 0.7, 2.0  # in the same unit: for a candidate, and beyond that height where it counts no more
 _MEDIAN_TO_RMS = 1.48
-_SMOOTHING = np.full(5, 0.2)
 
 
 class Whitener:
@@ -108,24 +108,25 @@ class Search:
             events = self._start(white)
             for _ in range(_ITERATIONS - 1):
                 events = _improved(white, events).events
-            found.append(_improved(white, _on_qrs(white, events)))
+            found.append(_improved(white, events))
         best = max(found, key=lambda train: train.score)
         self.best = FaintSource(memory.origin + best.events, best, whitener)
         return self.best
 
     def _start(self, white: Floats) -> Ints:
-        """The train in one independent component of the leads, after a filter for something like a QRS complex."""
+        """The best train in a few independent components of the leads, filtered for something like a QRS complex."""
         cycles = self._rng.uniform(*_QRS_HZ) * _WAVELET_S
         wavelet = np.exp(-6 * cycles**2) * np.cos(2 * np.pi * (cycles + self._rng.random()))
         filtered = np.zeros_like(white)
         for lead, out in zip(white, filtered, strict=True):
             trains.correlate(lead[None], wavelet[None], len(wavelet) - 1, 0, out)
         filtered = _decorrelating(filtered) @ filtered
-        direction = self._rng.standard_normal(len(white), np.float32)
-        for _ in range(_ITERATIONS):  # FastICA with the skewness contrast
-            component = direction @ filtered / (np.linalg.norm(direction) + 1e-20)
-            direction = filtered @ np.minimum(component * component, (2 * _FAINTEST) ** 2)
-        return _likeliest(component, _FAINTEST)[0]
+        directions = self._rng.standard_normal((min(_COMPONENTS, len(white)), len(white)), np.float32)
+        for _ in range(2 * _ITERATIONS):  # FastICA with the skewness contrast
+            orthonormal = _decorrelating(directions) @ directions / len(white) ** 0.5
+            components = orthonormal @ filtered
+            directions = np.minimum(components * components, (2 * _FAINTEST) ** 2) @ filtered.T
+        return max((_likeliest(each, _FAINTEST) for each in components), key=lambda train: train[1])[0]
 
 
 def _decorrelating(channels: Floats) -> Floats:
@@ -161,10 +162,3 @@ def _likeliest(output: Floats, height: float) -> tuple[Ints, float]:
     peaks, evidence = _candidates(output, height)
     chosen, score = trains.likeliest_train(peaks, evidence)
     return peaks[chosen], score
-
-
-def _on_qrs(white: Floats, events: Ints) -> Ints:
-    """A train may lie on any wave of a beat. The QRS complex is where the mean cycle changes fastest."""
-    slopes = np.diff(trains.cycle_sums(white, events, 1)[0][0], axis=1)
-    sharpest = np.convolve((slopes * slopes).sum(axis=0), _SMOOTHING, "same").argmax()
-    return np.asarray(np.minimum(events + 2 * sharpest + 1 - trains.BEFORE, white.shape[1] - 1))
