@@ -234,7 +234,7 @@ def test_posteriors_are_sums_over_all_trains():
     assert np.allclose(sequence.posteriors(times, evidence, prior, 0.0, 2.501), np.array(odds) @ trains / np.sum(odds))
 
 
-@pytest.mark.parametrize(("hertz", "cycle"), [(1.2, 0), (2, 0.5), (4, 0.25)])
+@pytest.mark.parametrize(("hertz", "cycle"), [(1.2, 0), (2, 0.5), (4, 0.25), (6.25, 0.16)])
 def test_fast_cycle(hertz, cycle):
     assert sequence.fast_cycle(np.sin(2 * np.pi * hertz * np.arange(800) / 200) + 0.1 * noise(800), 200) == cycle
 

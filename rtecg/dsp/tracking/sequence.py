@@ -18,7 +18,7 @@ _MEDIAN_OF = 9  # intervals
 _LONGEST_MIDDLE_S = 0.8  # Long intervals may be two short ones.
 _PAUSE = 0.002  # the chance that no beat follows at all
 _LEAST_EVIDENCE, _MOST_EVIDENCE = -30.0, 14.0
-_SLOWEST_FAST_S = 0.6  # the cycle at 100 bpm
+_FASTEST_S, _SLOWEST_FAST_S = 0.1, 0.6  # the cycles at 600 and 100 bpm. A flutter can be faster than any beats.
 _PERIODIC = 0.6  # autocorrelation
 _INTERVALS = np.maximum(np.arange(_LONGEST_S * _STEPS + 1) / _STEPS, REFRACTORY_S)
 _LOG_STEPS = np.log(_INTERVALS)
@@ -28,18 +28,18 @@ _STEP_WEIGHTS = _RESOLUTION_S / _INTERVALS * np.minimum((_INTERVALS - REFRACTORY
 
 @kernel
 def fast_cycle(x: Floats, rate: int) -> float:
-    """The shortest period in seconds, between those of 300 and 100 bpm, after which a signal is much like itself.
+    """The shortest period in seconds, between those of 600 and 100 bpm, after which a signal is much like itself.
 
     0 if there is none.
     """
-    shortest, longest = round(REFRACTORY_S * rate), round(_SLOWEST_FAST_S * rate)
+    shortest, longest = round(_FASTEST_S * rate), round(_SLOWEST_FAST_S * rate)
     likeness, early = np.empty(longest + 1), x[: max(len(x) - longest, 0)]
     energy = first_energy = dot(early, early)
     for lag in range(longest + 1):
         if lag and len(early):
             energy = max(energy + x[len(early) + lag - 1] ** 2 - x[lag - 1] ** 2, 0.0)
         likeness[lag] = dot(early, x[lag:]) / (np.sqrt(energy * first_energy) + 1e-300)
-    for lag in local_maxima(likeness, shortest // 2):
+    for lag in local_maxima(likeness, shortest):
         if lag >= shortest and likeness[lag] > _PERIODIC:
             return float(lag / rate)
     return 0.0

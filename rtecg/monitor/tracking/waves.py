@@ -32,10 +32,8 @@ _SPECTRUM_ROWS = 4096
 _SWAY_BPM, _FAST_BPM, _FASTEST_BPM = 90, 150, 420
 _STEADY_HOPS, _STEADY = 4, 1.1  # A wave that is not fast gets a rate only if that has stayed within this ratio.
 _PEAK_BPM, _PEAK_SHARE = 45, 0.3  # So near to its peak, the spectrum of a wave holds this share of the power.
-_AFTER_A_HEART_S, _AFTER_A_WAVE_S = 12.0, 60.0  # for which a wave may begin, or come back
+_AFTER_A_HEART_S, _AFTER_A_WAVE_S = 30.0, 60.0  # for which a wave may begin, or come back
 _UNLIKELY, _GOES_ON = -4.0, -1.0  # The running log odds of a wave start at the first. It lasts down to the second.
-_LARGEST, _FOR_A_DOUBLING = 1.3, 4.0  # Beyond so many times the beats' height, a wave loses these log odds.
-_SINE_SWING = 2 * np.sqrt(2)  # peak to peak over RMS
 _PACED_ROWS, _STEADY_ROWS = 0.6 * RATE, 3  # A pacemaker's period is at least the first, and kept to within the second
 _PACED_SHARE = 0.6  # by this share of its intervals.
 SLOWER = 1.3
@@ -63,7 +61,7 @@ class WaveWatch:
     def __init__(self) -> None:
         self.until = -np.inf
         """The time up to which a wave would count as the heart's."""
-        self._alone_at = -np.inf  # when a steady wave last had no beats beside it
+        self._alone_at = -np.inf  # when a wave last had a rate, and no beats beside it
         self._odds = _UNLIKELY
         self._present = False
         self._rates: deque[float] = deque(maxlen=_STEADY_HOPS)
@@ -86,28 +84,19 @@ class WaveWatch:
             views = views - averaged(views, pulses, 0.0)
         wave, answers = towards_the_wave(views)
         cycle = sequence.fast_cycle(wave[-CYCLE_ROWS:], RATE)
-        doubt = 0.0 if cycle else _too_large(heart, segment)
-        self._odds = updated(self._odds, float(answers.ventricular[-_NEWEST:].mean()) - doubt)
+        self._odds = updated(self._odds, float(answers.ventricular[-_NEWEST:].mean()))
         self._present = self._odds > (_GOES_ON if self._present else CLEAR)
         self._rates.append(bpm := 60 / cycle if cycle else _peak_bpm(wave[-CYCLE_ROWS:]))
         if not self._present:  # A pacemaker's pulses pass for beats again only once the wave has surely gone.
             return Wave(None, paced=True) if paced and self._odds > _UNLIKELY else None
         self.until = now + _AFTER_A_WAVE_S
         steady = len(self._rates) == _STEADY_HOPS and max(self._rates) < _STEADY * min(self._rates)
-        if not bpm or not (steady or bpm >= _FAST_BPM) or sources.steps.have_the_pace(bpm):
+        if not 0 < bpm <= _FASTEST_BPM or not (steady or bpm >= _FAST_BPM) or sources.steps.have_the_pace(bpm):
             return Wave(None, paced=paced)
         beside_beats = healthy and not paced and heart.interval > SLOWER * 60 / bpm
-        if not beside_beats and (steady or paced):
+        if not beside_beats:
             self._alone_at = now
         return Wave(bpm, beside_beats, paced)
-
-
-def _too_large(heart: Heart, segment: Segment) -> float:
-    """Log odds against an irregular wave. Fibrillation is hardly larger than the beats were, but motion can be."""
-    swing = _SINE_SWING * segment.raw[-_NEWEST * ROWS_PER_FRAME :, segment.usable].std(axis=0)
-    height = np.ptp(heart.bank.usual.cut[:, segment.usable], axis=0)
-    ratio = float(np.linalg.norm(swing) / (np.linalg.norm(height) + 1e-300))
-    return float(_FOR_A_DOUBLING * np.log2(max(ratio / _LARGEST, 1)))
 
 
 def _pacemaker(heart: Heart, segment: Segment) -> Ints | None:
@@ -128,4 +117,4 @@ def _peak_bpm(wave: Floats) -> float:
     bpm = 60 * np.fft.rfftfreq(_SPECTRUM_ROWS, 1 / RATE)
     peak = float(bpm[(power * (bpm > _SWAY_BPM)).argmax()])
     stands_out = power[np.abs(bpm - peak) < _PEAK_BPM].sum() > _PEAK_SHARE * power.sum()
-    return peak if stands_out and _FAST_BPM <= peak <= _FASTEST_BPM else 0.0
+    return peak if stands_out and peak >= _FAST_BPM else 0.0
