@@ -17,6 +17,8 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 WINDOW_S = 10
 SHORTEST_S = {"tracking": 5, "paper": WINDOW_S}
 """The shortest recording that each method takes."""
+SURE_CONFIDENCE = 0.8
+"""From this confidence on, a beat is taken to be one: it gets a kind, and counts for the rate of `tracking`."""
 MAX_LEADS = 16
 MIN_RATE_HZ, MAX_RATE_HZ = 100, 8000
 

@@ -7,14 +7,14 @@ from rtecg.dsp.kernel import Floats
 
 from .analyser import Analyser
 from .beat_stream import BeatStream
-from .choices import check_format, settle_method
+from .choices import SURE_CONFIDENCE, check_format, settle_method
 from .events import Event
 from .schedule import Schedule, looks_a_second
 from .signal_report import SignalReport
 from .window_buffer import WindowBuffer
 
 _REPORTED_GAP_S = 60  # The rest of a longer gap gives no events, so that a gap of days costs no time.
-_LEAST_CONFIDENCE = {"tracking": 0.6, "paper": 0.0}  # of a beat that counts for the rate
+_LEAST_CONFIDENCE = {"tracking": SURE_CONFIDENCE, "paper": 0.0}  # of a beat that counts for the rate
 
 
 class Monitor:

@@ -9,15 +9,13 @@ from rtecg.dsp.kernel import Floats
 from rtecg.dsp.measures.morphology import FORM_SIZE
 from rtecg.dsp.measures.prematurity import BEFORE, features_of
 
-from ..choices import KINDS
+from ..choices import KINDS, SURE_CONFIDENCE
 from ..events import Beat
 from ..portrait import Portrait
 from .forms import Forms
 from .network import FIBRILLATION, shipped
 from .people import BREAK_S
 
-SURE = 0.8
-"""The confidence of a beat that is taken to be one."""
 _LIKELY = 0.5
 _NO_FORM = np.full(FORM_SIZE, np.nan, np.float32).tobytes()
 
@@ -53,6 +51,6 @@ class Labeller:
 
 
 def _labelled(beat: Beat, form: Floats, chances: list[float]) -> Beat:
-    unknown = beat.confidence < SURE or math.isnan(form[0]) or max(chances) < _LIKELY
+    unknown = beat.confidence < SURE_CONFIDENCE or math.isnan(form[0]) or max(chances) < _LIKELY
     kind = "unknown" if unknown else KINDS[chances.index(max(chances))]
     return Beat(time_s=beat.time_s, rr_ms=beat.rr_ms, confidence=beat.confidence, kind=kind, _form=form.tobytes())

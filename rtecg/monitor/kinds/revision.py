@@ -11,9 +11,9 @@ from rtecg.dsp.kernel import Bools, Floats, Ints
 from rtecg.dsp.measures.morphology import JITTER
 from rtecg.dsp.measures.prematurity import AFTER, BEFORE, features_of
 
-from ..choices import KINDS, Kind
+from ..choices import KINDS, SURE_CONFIDENCE, Kind
 from ..events import Beat
-from .labeller import SURE, forms_of
+from .labeller import forms_of
 from .network import FIBRILLATION, shipped
 from .people import BREAK_S
 
@@ -75,7 +75,7 @@ def revise(beats: Sequence[Beat], given: Mapping[float, Kind] | None = None, set
         if settled is not None:
             settled.update((own[i], chances[first + i].copy()) for i in range(len(before), len(own) - AFTER))
         episodes[first:stop] = _around(chances[first:stop, FIBRILLATION], _EPISODE).mean(axis=1)
-    doubtful = np.array([beat.confidence < SURE for beat in beats], bool) | (episodes > 0.5)
+    doubtful = np.array([beat.confidence < SURE_CONFIDENCE for beat in beats], bool) | (episodes > 0.5)
     otherwise = np.where(doubtful, UNKNOWN, 1 + chances[:, 1:FIBRILLATION].argmax(axis=1))
     known, pause = np.isfinite(rr_ms), np.zeros(len(beats), bool)
     if known.any():
