@@ -11,6 +11,7 @@ from .convolutive import Sources, Stft, separate_bins
 _PERIODS_S = (0.3, 2.0)
 _PERIODIC, _NEARLY_AS_PERIODIC = 0.4, 0.7
 _FEWEST_BEATS = 3
+_LONGEST_INTERVAL_S = 2.0  # at 30 bpm. If the first beat comes later than this, the heart was not followed before.
 _BEFORE_A_BEAT_S = 0.3  # Cleaning fades in over this time before the first beat of a heart that was found late.
 
 
@@ -53,7 +54,7 @@ def _by_beats(leads: Floats, wanted: int, rate: float, beats_s: Floats) -> Float
     if np.count_nonzero(beats_s * rate > len(leads) - wanted) < _FEWEST_BEATS:
         return found[-wanted:]
     # Before a heart was found, its beats went unreported, and would be taken for noise. So that stretch is left alone.
-    start = round((beats_s[0] - _BEFORE_A_BEAT_S) * rate) if beats_s[0] > _PERIODS_S[1] else 0
+    start = round((beats_s[0] - _BEFORE_A_BEAT_S) * rate) if beats_s[0] > _LONGEST_INTERVAL_S else 0
     leads, count = (leads - found)[start:], min(wanted, len(leads) - start)
     scale = np.median(np.diff(leads, axis=0).std(axis=0)) + 1e-300
     noise = scale * cancelling.noise_in(leads / scale, rate, beats_s - start / rate, count)
