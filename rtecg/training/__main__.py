@@ -20,8 +20,8 @@ from rtecg.rhythm import beats
 from . import examples, recordings, verdicts
 
 _CORES = 2  # that make the examples. Fixed, since each has its own seed.
-_ROUNDS = (0.25, 0.75)  # The shares of the streams that the network judges by itself, and then a first judge.
-_JUDGE_STEPS = 0.25  # against those of the network
+_ROUNDS = (0.15, 0.85)  # The shares of the streams that the network judges by itself, and then a first judge.
+_JUDGE_STEPS = 0.5  # against those of the network
 _T = TypeVar("_T")
 
 
@@ -34,7 +34,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--seed", type=flags.natural, default=0)
     parser.add_argument("--examples", type=flags.positive, default=200_000, metavar="N", help="for the network")
     parser.add_argument("--steps", type=flags.positive, default=32_000, metavar="N")
-    parser.add_argument("--streams", type=flags.positive, default=8_000, metavar="N", help="for the judge")
+    parser.add_argument("--streams", type=flags.positive, default=20_000, metavar="N", help="for the judge")
     parser.add_argument("--judge-only", action="store_true", help="keep the network, as after a change to the tracker")
     options = parser.parse_args(arguments)
     try:

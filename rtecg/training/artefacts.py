@@ -101,6 +101,10 @@ def _rectangle(draw: Draw) -> Floats:
     return _high_passed(shape, draw.log_uniform(0.1, 15)) if draw.chance(0.3) else shape
 
 
+def _brief_rectangle(draw: Draw) -> Floats:
+    return np.asarray((_SINCE >= 0) & (draw.log_uniform(0.006, 0.06) > _SINCE), float)
+
+
 def _pulse(draw: Draw) -> Floats:
     """Narrower than an adult's QRS complex."""
     at = np.clip(_SINCE / draw.uniform(0.008, 0.044), -0.5, 0.5)
@@ -226,7 +230,7 @@ def lookalike(draw: Draw) -> tuple[Floats, Floats]:
     if kind < 0.12:
         return _square_wave(draw)
     if kind < 0.56:
-        brief = 1.0 * ((_SINCE >= 0) & (draw.log_uniform(0.006, 0.06) > _SINCE))
+        brief = _brief_rectangle(draw)
         shape = draw.one_of((brief, brief, _rectangle(draw), _pulse(draw)))
         sway, times = np.empty((len(draw.times), 0)), draw.train(draw.log_uniform(0.35, 1.8), 0)
     else:
@@ -239,8 +243,8 @@ def lookalike(draw: Draw) -> tuple[Floats, Floats]:
 
 
 def pulses(draw: Draw) -> Floats:
-    """A machine's brief rectangles, with edges that a low-pass may have rounded."""
-    shape = 1.0 * ((_SINCE >= 0) & (draw.log_uniform(0.006, 0.06) > _SINCE))
+    """A machine's brief pulses, with edges that a low-pass may have rounded."""
+    shape = _pulse(draw) if draw.chance(0.3) else _brief_rectangle(draw)
     shape = signal.lfilter(*signal.butter(2, draw.log_uniform(25, 150), fs=RATE), shape)
     times = draw.train(draw.log_uniform(0.35, 1.8), 0)
     return draw.placed([shape[:, None]] * len(times), times, np.ones(len(times)), _LEAD_IN_S)

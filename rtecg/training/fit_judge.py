@@ -11,9 +11,9 @@ from rtecg.monitor.tracking.judge import BEATING
 
 from .verdicts import Verdicts
 
-_MEMBERS, _WIDTH = 4, 24  # So many small perceptrons are averaged, which steadies the answer on new kinds of source.
+_MEMBERS, _WIDTH = 4, 48  # So many small perceptrons are averaged, which steadies the answer on new kinds of source.
 _BATCH, _LEARNING_RATE, _WEIGHT_DECAY = 512, 4e-3, 0.05
-_JITTER = 0.2  # Noise on the evidence, in standard deviations, keeps the judge from leaning on fine details.
+_JITTER = 0.15  # Noise on the evidence, in standard deviations, keeps the judge from leaning on fine details.
 
 
 def fit(rounds: Sequence[Verdicts], steps: int, seed: int) -> list[Layer]:

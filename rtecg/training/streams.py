@@ -23,9 +23,10 @@ class Stream(NamedTuple):
 
 
 def make(draw: Draw) -> Stream:
-    shares = {_heartless: 0.32, _strides: 0.1, _heart: 0.45, _escape_rhythm: 0.025}
-    shares |= {_wave: 0.05, _heart_that_leaves: 0.08, _two_hearts: 0.02, _machine: 0.04}
-    shares |= {_scalp: 0.6, _faint_heart: 0.25} if draw.seconds > min(SECONDS) and draw.chance(0.5) else {}
+    shares = {_heartless: 0.32, _strides: 0.1, _lookalike: 0.04, _heart: 0.5, _escape_rhythm: 0.025}
+    shares |= {_wave: 0.05, _heart_that_leaves: 0.16, _two_hearts: 0.02, _machine: 0.14, _simulator: 0.05}
+    if draw.seconds > min(SECONDS):  # These show what they are only in a long average.
+        shares |= {_shirt: 0.15} | ({_scalp: 0.7, _faint_heart: 0.3} if draw.chance(0.5) else {})
     front_end = FrontEnd(draw)
     stream = draw.weighted(shares)(draw, front_end, draw.weighted(mixtures.LEADS))
     leads = front_end.converted(stream.leads)
@@ -37,10 +38,43 @@ def _heartless(draw: Draw, front_end: FrontEnd, leads: int) -> Stream:
 
 
 def _machine(draw: Draw, front_end: FrontEnd, leads: int) -> Stream:
-    """Behind a high-pass, only their fixed period tells such pulses from beats. The network is seldom shown them."""
-    pulses = draw.spread(front_end.filtered(artefacts.pulses(draw)), leads)
-    noise = front_end.filtered(draw.rng.normal(size=pulses.shape))
-    return Stream(pulses / np.abs(slopes(pulses)).max() + draw.log_uniform(0.003, 0.1) * noise, [])
+    """In noise or behind a high-pass, only their fixed period tells such pulses from beats."""
+    pulses = front_end.filtered(draw.weighted({artefacts.pulses: 0.6, artefacts.generator: 0.4})(draw))
+    pulses = draw.spread(pulses, leads) if draw.chance(0.7) else np.tile(pulses, leads)
+    noise: Floats = draw.log_uniform(0.003, 0.1) * draw.rng.normal(size=pulses.shape)
+    for _ in range(draw.one_of((0, 0, 1, 2, 3))):
+        part = draw.spread(draw.weighted(artefacts.BESIDE_A_HEART)(draw), leads)
+        noise += draw.log_uniform(0.03, 0.25) * (part - part.mean(axis=0)) / (slopes(part).std() + 1e-9)
+    noise = front_end.filtered(noise) if draw.chance(0.8) else noise
+    return Stream(pulses / np.abs(slopes(pulses)).max() + noise, [])
+
+
+def _lookalike(draw: Draw, front_end: FrontEnd, leads: int) -> Stream:
+    """What comes nearest to a heart, on electrodes that move."""
+    axes = draw.spread(front_end.filtered(artefacts.lookalike(draw)[0]), leads)
+    noise = draw.spread(front_end.filtered(artefacts.electrode_motion(draw)), leads)
+    return Stream(axes / np.abs(slopes(axes)).max() + draw.log_uniform(0.01, 0.15) * noise / slopes(noise).std(), [])
+
+
+def _simulator(draw: Draw, front_end: FrontEnd, leads: int) -> Stream:
+    """A patient simulator on a diagnostic amplifier. It is as regular as a machine, and must get its rate."""
+    axes, beats = draw.one_of((hearts.drawn, hearts.test_pulses))(draw)
+    heart = draw.spread(axes, leads)
+    heart /= mixtures.qrs_slopes(heart, beats).max()
+    return Stream(heart + draw.one_of((0, draw.log_uniform(0.001, 0.03))) * draw.rng.normal(size=heart.shape), [beats])
+
+
+def _shirt(draw: Draw, front_end: FrontEnd, leads: int) -> Stream:
+    """Steps on the one lead of a shirt, real or made. A long average of uneven, clipped steps can look like a beat."""
+    if draw.chance(0.6):
+        lead = artefacts.shirt(draw) * draw.one_of((1, -1))
+    else:
+        lead = draw.spread(front_end.filtered(draw.one_of((artefacts.repeating, artefacts.lookalike))(draw)[0]), 1)
+        noise = draw.one_of((artefacts.shirt, artefacts.electrode_motion))(draw)[:, :1]
+        lead = lead / np.abs(slopes(lead)).max() + draw.log_uniform(0.05, 0.4) * noise / slopes(noise).std()
+        shares = draw.log_uniform(0.02, 0.3) * draw.rng.random(2)
+        lead = np.clip(lead, *np.quantile(lead, [shares[0], 1 - shares[1]]))
+    return Stream(0.3 * (lead - lead.mean()) / (slopes(lead).std() + 1e-9), [])
 
 
 def _strides(draw: Draw, front_end: FrontEnd, leads: int) -> Stream:
@@ -88,9 +122,12 @@ def _wave(draw: Draw, front_end: FrontEnd, leads: int) -> Stream:
 
 
 def _heart_that_leaves(draw: Draw, front_end: FrontEnd, leads: int) -> Stream:
+    """What stays may repeat too, and must not pass for a new shape of the heart's beats."""
     mixture = mixtures.with_a_heart(draw, front_end, leads)
-    after = draw.one_of((mixture.noise, _heartless(draw, front_end, leads).leads * draw.log_uniform(0.1, 3)))
-    return _followed_by(draw, Stream(mixture.heart + mixture.noise, [mixture.beats], mixture.upright), after)
+    other = draw.one_of((_heartless, _machine, _lookalike))(draw, front_end, leads).leads
+    after = mixture.noise if draw.chance(0.25) else other * draw.log_uniform(0.2, 3)
+    before = mixture.heart + draw.one_of((0.1, 1)) * mixture.noise
+    return _followed_by(draw, Stream(before, [mixture.beats], mixture.upright), after)
 
 
 def _followed_by(draw: Draw, stream: Stream, leads: Floats) -> Stream:

@@ -19,7 +19,7 @@ def test_a_match_is_weighed_with_the_networks_answer_at_its_r_wave():
     qrs, beating = frames(at22=4, at62=-3), frames(at22=5, at62=6)
     table = candidates.of_matches(qrs, beating, np.array([160.0, 320, 480]), np.array([10.0, 2, 25]), 16.0, 0.5)
     seen, disputed = table.tolist()  # The second has too little evidence to be listed.
-    assert seen == pytest.approx([160, 10, 4, 5, 10 + np.log(0.5) + 1.5 * 4 + 1])
+    assert seen == pytest.approx([160, 10, 4, 5, 10 + np.log(0.5) + 1.1 * 4 + 2])
     assert disputed == [480, 25, -3, 6, 3]
 
 

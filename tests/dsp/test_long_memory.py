@@ -44,9 +44,27 @@ def test_the_likeliest_train_keeps_the_rhythm_over_taller_peaks_between():
     assert np.array_equal(rows[chosen], beats) and score > 0
 
 
+@pytest.mark.parametrize("interval", [90, 140, 190])
+@pytest.mark.parametrize("weak", [0.0, -8.0])
+def test_a_few_weak_beats_do_not_leave_the_likeliest_train_at_half_the_rate(interval, weak):
+    beats = np.arange(100, 12_000, interval)
+    evidence = np.full(len(beats), 3.0)
+    evidence[[1, 3, 5]] = weak
+    chosen, _ = trains.likeliest_train(beats, evidence)
+    assert set(range(6, len(beats))) <= set(chosen)
+
+
 def test_events_are_timed_to_a_fraction_of_a_row():
     times = 0.5 + np.cumsum(np.random.default_rng(0).uniform(0.7, 0.9, 12))
     view = np.exp(-0.5 * ((np.arange(2400)[:, None] / 200 - times) / 0.012) ** 2).sum(axis=1)
     found = constancy.of_shape(view, np.rint(200 * times).astype(int) + np.resize([0, 1, -1], 12))[1]
     found = constancy.of_shape(view, np.rint(200 * found).astype(int))[1]  # The judge takes two passes too.
     assert np.diff(found) == pytest.approx(np.diff(times), abs=0.0005)
+
+
+def test_a_machine_keeps_to_its_grid_even_if_pulses_are_missed_or_mistimed():
+    rng, count = np.random.default_rng(0), np.arange(40)
+    machine = np.delete(0.9 * count + 0.001 * rng.normal(size=40) + 0.05 * (rng.random(40) < 0.3), [7, 22])
+    heart = np.cumsum(0.9 + 0.02 * np.sin(1.3 * count) + 0.02 * np.sin(0.2 * count))
+    off_ms = [1000 * np.exp(constancy.of_intervals(times)[-1]) for times in (machine, heart)]
+    assert off_ms[0] < 5 and off_ms[1] > 20

@@ -36,7 +36,7 @@ def test_a_heart_whose_recoil_moves_a_capacitive_electrode_gets_its_rate(leads):
     assert run.acc(beats) == 1 and run.bpm(10) == pytest.approx([66] * 11, abs=3)
 
 
-@pytest.mark.parametrize("ms", [10, 30, 120])
+@pytest.mark.parametrize("ms", [10, 30, 50, 120])
 @pytest.mark.parametrize(("order", "hertz"), [(2, 7), (4, 15)])
 def test_a_machines_pulses_behind_a_high_pass_get_none(order, hertz, ms):
     t = np.arange(20_000)[:, None] / 500
@@ -115,6 +115,12 @@ def test_swings_between_the_rails_are_no_beats(seed, low_latency):
     assert not [time for time in run.times if 20.3 < time < 34.7]
     assert all(bpm is None or abs(bpm - 88) < 5 for bpm in run.bpm(0))
     assert run.bpm(40) == pytest.approx([88] * 6, abs=4)
+
+
+def test_what_passed_for_beats_while_a_sleeper_turned_over_is_not_held_against_the_heart(data):
+    """The leads leave their rails at 188 s, and show plain beats from then on."""
+    ours = hearts.run_record(data / "capacitive/bed-p7b.hea").ours
+    assert ours.agrees[(ours.seconds >= 198) & (ours.seconds <= 210)].all()
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -161,11 +161,31 @@ def test_fibrillation_that_fades_into_asystole_gives_no_rate_under_150_and_no_be
     assert run.times.max() < 20 and set(run.bpm(55)) == {None}
 
 
+@pytest.mark.parametrize("bpm", [290, 320, 340])
+def test_a_flutter_gets_its_own_rate_and_not_half_of_it(bpm):
+    samples = ecg(rhythm((15, 75)), 30, leads=2, noise=0.005)
+    phase = 2 * np.pi * bpm / 60 * T[7500:] + 0.5 * np.sin(2 * T[7500:])
+    samples[7500:] += np.outer(np.sin(phase) + 0.3 * np.sin(2 * phase), [0.6, 0.4])
+    given = [rate for rate in Run(samples).bpm(20) if rate]
+    assert len(given) > 5 and given == pytest.approx([bpm] * len(given), rel=0.05)
+
+
 def test_recorded_tachycardia_without_qrs_complexes_in_a_new_patient(data):
     record = wfdb.rdrecord(str(data / "vfdb/420"), 1400 * 250, 1500 * 250).p_signal
     rates = Run(record, 250).rates[44:]
     assert np.mean([rate.wave and rate.bpm > 100 for rate in rates]) > 0.9
     assert not [rate for rate in Run(record[45 * 250 :], 250).rates if rate.wave]  # No heart came before it.
+
+
+def test_a_recorded_flutter_that_the_network_is_slow_to_see_gets_its_rate(data):
+    """Its cycles come at about 305 a minute, from 36 s on."""
+    run = Run(wfdb.rdrecord(str(data / "vfdb/422"), 1300 * 250, 1380 * 250).p_signal, 250)
+    assert run.bpm(65) == pytest.approx([305] * 16, rel=0.05)
+
+
+def test_a_wave_that_swells_and_shrinks_keeps_its_rate_for_minutes(data):
+    run = Run(wfdb.rdrecord(str(data / "vfdb/423"), 0, 1250 * 250).p_signal, 250)
+    assert np.mean([(bpm or 0) > 150 for bpm in run.bpm(1050)]) > 0.6
 
 
 def test_a_pacemaker_that_fires_on_through_a_tachycardia_is_not_the_heart(data):
@@ -187,6 +207,15 @@ def test_the_sway_that_stays_when_a_heart_leaves_is_no_wave(data, name):
     samples = ecg(rhythm((15, 80)), 40, rate=256, leads=2) + 0.2 * (sway - sway.mean(axis=0)) / sway.std(axis=0)
     run = Run(samples, 256)
     assert any(run.bpm(0, 15)) and set(run.bpm(21)) == {None}
+
+
+@pytest.mark.parametrize(("name", "leads"), [("12", [0, 1]), ("12", [3]), ("15", [2, 5]), ("15", [4])])
+def test_pulses_that_stay_when_a_heart_leaves_do_not_inherit_its_rate(data, name, leads):
+    record = wfdb.rdrecord(str(data / f"cadence/empty{name}-burst"), 0, 20_000, leads)
+    pulses = signal.sosfiltfilt(signal.butter(1, 0.7, "highpass", fs=500, output="sos"), record.p_signal, axis=0)
+    size = np.clip(np.arange(20_000)[:, None] / 500 - 14, 0.03, 1) / 2
+    run = Run(ecg(rhythm((15, 72)), 40, leads=len(leads)) + size * pulses / pulses.std(axis=0))
+    assert any(run.bpm(0, 15)) and set(run.bpm(23)) == {None}
 
 
 @one_or_seven

@@ -1,7 +1,6 @@
 """The evidence for each candidate beat, in natural log units: a line in the network's log odds, and a match's own.
 
-Each kernel returns a table with a row for each candidate. Its columns are the position, the template's match, the
-network's log odds of a QRS complex and of a heart around it, and the whole evidence.
+Each function returns a table with a line for each candidate.
 """
 
 import numpy as np
@@ -9,12 +8,15 @@ import numpy as np
 from rtecg.dsp.kernel import Floats, kernel
 from rtecg.dsp.wedekind.step2_peaks import local_maxima
 
-from .network import ROWS_PER_FRAME, answer_at
+from .network import ROWS_PER_FRAME, answer_at, answers_at
 from .shapes import LEFT, RIGHT, largest_near
 
-_COLUMNS = 5
+ROW, MATCH, LEARNED, BEATING, EVIDENCE = range(5)
+"""The columns: the position, the template's match, the network's log odds of a QRS complex and of a heart around it,
+and the whole evidence."""
+_COLUMNS = EVIDENCE + 1
 _LEAST_WEIGHED = -4.0  # Candidates with less evidence are not worth weighing.
-_MATCHED_SLOPE, _MATCHED_OFFSET = 1.5, 1.0  # of the line, with a template
+_MATCHED_SLOPE, _MATCHED_OFFSET = 1.1, 2.0  # of the line, with a template
 _NEW_SHAPE_SLOPE, _NEW_SHAPE_OFFSET = 3.5, 4.0  # and without one
 _MOST_MATCH = 30.0  # so that the network can still overrule a template that is not the heart's
 # Where the network sees a heart, but no QRS complex, a match counts only as far as the rhythm expects a beat there.
@@ -54,3 +56,8 @@ def of_peaks(qrs: Floats, beating: Floats, band: Floats) -> Floats:
                 table[count, column] = value
             count += LEFT <= row < len(band) - RIGHT and evidence > _LEAST_WEIGHED
     return table[:count]
+
+
+def of_a_filter(qrs: Floats, beating: Floats, rows: Floats, matches: Floats) -> Floats:
+    """For a faint heart. Its beats are below what the network can see, so its matched filter alone speaks for them."""
+    return np.column_stack([rows, matches, answers_at(qrs, rows), answers_at(beating, rows), matches])

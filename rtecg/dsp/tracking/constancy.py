@@ -159,6 +159,27 @@ def _drift(times: Floats, lag: int) -> float:
 
 
 @kernel
+def _off_the_grid(times: Floats, intervals: Floats, usual: float) -> float:
+    """The median distance of the events from a train of one fixed period.
+
+    It stays small for a machine even if some of its pulses are missed, or are timed at their other edge.
+    """
+    cycles, half = np.zeros(len(times)), len(times) // 2
+    for i in range(len(intervals)):
+        cycles[i + 1] = cycles[i] + np.rint(intervals[i] / usual)
+    periods, offsets = np.empty(len(times) - half), np.empty(len(times))
+    for i in range(len(periods)):
+        periods[i] = (times[i + half] - times[i]) / max(cycles[i + half] - cycles[i], 1.0)
+    period = quantile(periods, 0.5)
+    for i in range(len(times)):
+        offsets[i] = times[i] - period * cycles[i]
+    middle = quantile(offsets, 0.5)
+    for i in range(len(times)):
+        offsets[i] = abs(offsets[i] - middle)
+    return quantile(offsets, 0.5)
+
+
+@kernel
 def of_intervals(times: Floats) -> Floats:
     """A machine's intervals do not vary, a heart's vary smoothly or without any pattern, and noise has gaps."""
     intervals, uneven, recently = np.empty(len(times) - 1), 0.0, 0.0
@@ -180,5 +201,6 @@ def of_intervals(times: Floats) -> Floats:
         np.log(_drift(times, 8) + _MILLISECOND),
         uneven,
         recently,
+        np.log(_off_the_grid(times, intervals, usual) + _MILLISECOND),
     ]
     return np.array(numbers)

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtecg.dsp.kernel import Floats
 from rtecg.dsp.tracking import candidates, prediction, sequence
-from rtecg.dsp.tracking.candidates import of_matches
+from rtecg.dsp.tracking.candidates import LEARNED, ROW, of_matches
 from rtecg.dsp.tracking.network import answers_at
 from rtecg.evaluation.monitor_run import run_monitor
 from rtecg.evaluation.records import by_group, for_each, read_record
@@ -21,7 +21,6 @@ from rtecg.offline.workers import Workers
 _PATCHING = threading.Lock()  # A worker of a cluster may have several threads.
 _FLAT = 0.015 * (np.arange(401) >= 30)  # one beat a second, at any distance from 0.3 s
 _NO_CANDIDATES = np.empty((0, 0))
-_LEARNED = 2  # the column of a table of candidates
 
 
 def _without_the_network(
@@ -29,7 +28,7 @@ def _without_the_network(
 ) -> Floats:
     """Its answers stay in the table, since they also serve to judge the heart."""
     table = of_matches(np.zeros(len(qrs)), beating, rows, fits, r_wave, share)
-    table[:, _LEARNED] = answers_at(qrs, table[:, 0] + r_wave)
+    table[:, LEARNED] = answers_at(qrs, table[:, ROW] + r_wave)
     return table
 
 

@@ -129,6 +129,7 @@ class Trial:
 _BOTH, _NOISE = "hearts and noise in training", "noise in training"
 _BEATS_AND_RATES = (_AVERAGED, _RIGHT, _NOT_RIGHT)
 _FAINT = Trial("faint, 16 leads", "faint/*", _BEATS_AND_RATES, with_peers=True, scored_from_s=_FAINT_FROM_S)
+_EMPTY = Trial("cadence, empty (semi-synthetic)", "cadence/empty*", (_RATED,), f"some {_NOISE}")
 TRIALS = (
     Trial("capacitive", "capacitive/*", _BEATS_AND_RATES, with_peers=True),
     _FAINT,
@@ -147,9 +148,12 @@ TRIALS = (
     Trial("ludb, lead V1", "ludb/*", (_POOLED,), leads=_LEAD_V1, with_peers=True),
     Trial("handheld without noisy", "handheld/[!n][!o]*,handheld/normal*", (_RATED,)),
     Trial("cadence (semi-synthetic)", "cadence/cadence*", (_AVERAGED, _WRONG), f"hearts set aside, some {_NOISE}"),
-    Trial("cadence, empty (semi-synthetic)", "cadence/empty*", (_RATED,), f"some {_NOISE}"),
+    _EMPTY,
+    replace(_EMPTY, title="cadence, empty, lead 1 (semi-synthetic)", leads=_FIRST_LEAD),
+    replace(_EMPTY, title="cadence, empty, behind 7 Hz (semi-synthetic)", high_pass=(2, 7)),
     Trial("heartless, wrists", "heartless/wrist*", (_RATED,)),
     Trial("heartless, thigh muscle", "heartless/emg*", (_RATED,)),
+    Trial("heartless, lead 1 behind 7 Hz", "heartless/*", (_RATED,), leads=_FIRST_LEAD, high_pass=(2, 7)),
     Trial("ec13", "ec13/*", (_EC13,)),
     Trial("vfdb", "vfdb/*", (_TACHYCARDIA, _FIBRILLATION)),
     Trial("garment (semi-synthetic)", "mincontact/garment*", (_AVERAGED, _FIRST), _BOTH),

@@ -20,6 +20,7 @@ from rtecg.evaluation.report import Report, Row
 from rtecg.monitor.choices import METHODS
 from rtecg.monitor.monitor import Monitor
 from rtecg.monitor.precompile import warm_up
+from rtecg.monitor.tracking import sources
 from rtecg_drivers.simulator import Simulator
 
 from .decoder_cost import decoding_rows
@@ -27,7 +28,6 @@ from .hop_stages import STAGES, timing
 
 _RATE = 500
 _LEAD_IN_S = 9
-_EVERY_STAGE_HOPS = 18  # A plain heart is judged only once in so many.
 _ONE_LEAD_PEER, _PEER_TURNS = "NeuroKit2", 9
 _TURNS_S = 0.1  # of measuring for each hop that is asked for
 
@@ -150,7 +150,7 @@ def evaluate(hops: int) -> Report:
                     baselines.append(baseline)
                 else:
                     costs.append(row | {"ms": 1e3 * float(_hops(method, hops, simulator).mean())})
-            stages += _stage_rows(method, max(hops, _EVERY_STAGE_HOPS), peak)
+            stages += _stage_rows(method, max(hops, sources.PLAIN_JUDGED), peak)
         baseline, one_lead = float(np.mean(baselines)), _one_clean_lead(hops)
         costs = [{"method": "baseline", "input": "7 leads", "ms": 1e3 * baseline}, *_peer_rows(hops, baseline), *costs]
     report.add("CPU time a hop", costs, "A simulated garment at 500 Hz. `times_less` is against the baseline.")

@@ -54,10 +54,7 @@ class Detections(NamedTuple):
 def detect(
     segment: Segment, bank: Bank, faint: FaintSource | None, intervals: Floats, last: float, oldest: float
 ) -> Detections:
-    """The beats after the one at `last`, from `oldest` to the end of the segment.
-
-    A `faint` heart's beats are below what the network can see, so its matched filter alone speaks for them.
-    """
+    """The beats after the one at `last`, from `oldest` to the end of the segment."""
     since, shares = max(last + sequence.REFRACTORY_S, oldest - OVERLAP_S), bank.shares
     first = round(since * RATE) - segment.origin - shapes.LEFT
     shown = {template: segment.shape(template.cut) for template in bank.templates}
@@ -65,8 +62,8 @@ def detect(
     found = _listed(network.peaks(), segment, None, 0.0)
     found = [each for each in found if not segment.is_a_rivals(each.row - segment.origin)]
     if faint:
-        rows, matches = faint.candidates(segment)
-        found += _listed(np.column_stack([rows, matches, *network.at_events(rows), matches]), segment, bank.usual, 0.0)
+        table = candidates.of_a_filter(*network.answers[:2], *faint.candidates(segment))
+        found += _listed(table, segment, bank.usual, 0.0)
     else:
         fits = segment.search([shape.white for shape in shown.values()], shown[bank.usual].white, first)
         for (template, shape), share, (rows, matches) in zip(shown.items(), shares.tolist(), fits, strict=True):

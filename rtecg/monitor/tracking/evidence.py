@@ -74,7 +74,7 @@ class Evidence:
     def is_drowned_between(self, start_s: float, stop_s: float) -> bool:
         return any(start_s <= time < stop_s for time in self._drowned_times)
 
-    def at_events(self, rows: Floats | Ints) -> Floats:
+    def at_events(self, rows: Ints) -> Floats:
         """Two rows: for each event, the log odds of a QRS complex and those of a heart."""
         return np.array([answers_at(each, rows.astype(float)) for each in self.answers[:2]])
 

@@ -44,7 +44,7 @@ class Heart:
         """Changes when the beats so far no longer count for the rate."""
         self._events: deque[float] = deque(maxlen=_KEPT_EVENTS)
         self._taken: deque[Detection] = deque(maxlen=_KEPT_INTERVALS)
-        self._adopted_at = -np.inf
+        self._adopted_at = self._judged_at = -np.inf
         self._intervals: list[float] = []
 
     @property
@@ -91,7 +91,8 @@ class Heart:
             self._intervals += np.minimum(np.diff(times), FRESH_S).tolist()
         if between_beats:
             self.epoch = object()
-        self.odds, self.strong_at = source.odds, max(self.strong_at, times[-1])
+        self.odds, self._judged_at = source.odds, segment.end_s
+        self.strong_at = max(self.strong_at, times[-1])
 
     def preview(self, segment: Segment, oldest: float) -> Detections:
         """The beats after the last one that was taken. It changes nothing."""
@@ -112,7 +113,9 @@ class Heart:
         if beats := recent + found.beats:
             seen = np.array([(beat.learned, beat.beating) for beat in beats]).T
             observed = Observed(self.events, median(beat.match for beat in beats), self.faint is not None, seen)
-            self.odds = updated(self.odds, judge.odds(segment, observed))
+            if (news := judge.odds(segment, observed)) is not None:
+                self.odds = updated(self.odds, news, segment.end_s - self._judged_at)
+                self._judged_at = segment.end_s
 
     def contact(self, segment: Segment, found: Detections, leads: Ints) -> Floats | None:
         """Of these leads, and 0 for one that is left out. None without two recent beats of an established shape."""

@@ -28,7 +28,7 @@ _MEASURED = 32  # events at the least, for the constancy
 _TALLEST = 1.5  # The signal beside the average is cut off at so many times the mean event's height.
 BEATING = slice(1, 10, 8)
 """Where the evidence has the network's log odds of a heart. The judge learns what to add to their mean."""
-_ODDS_MEMORY = 0.6
+_ODDS_MEMORY = 0.6  # the share of a source's running odds that outlasts one second
 
 
 class Observed(NamedTuple):
@@ -52,6 +52,9 @@ class Judge:
         """None if the segment holds too few of the source's events."""
         memory, events = self._memory, source.events
         events = events[(events >= memory.origin + shapes.BEFORE) & (events < memory.end - shapes.RIGHT)]
+        since_saturation = events > memory.saturated_at * RATE
+        if np.count_nonzero(since_saturation) > FEWEST:  # The signal is back, so swings to the rail count no longer.
+            events = events[since_saturation | ~memory.lie_in_saturation(events)]
         if len(segment.inside(events - segment.origin)) < FEWEST:
             return None
         return self.weigh(self._evidence(segment, source._replace(events=events)), events)
@@ -69,7 +72,7 @@ class Judge:
         events = events - self._memory.origin - first
 
         mean = shapes.cuts(rows, events[-count:]).mean(axis=0, dtype=float)
-        steering = beamformer.steer(segment.covariance, segment.shape(mean).band)
+        steering = beamformer.steer(segment.covariance, segment.in_band(mean))
         views = constancy.mixed(rows, segment.scaling @ steering)
         best_view = views[:, 0].copy()
         events = np.rint(RATE * constancy.of_shape(best_view, events)[1]).astype(np.int64)  # They line up better now.
@@ -119,6 +122,7 @@ def _of_average(views: Floats, events: Ints, rows: int, recent: int) -> list[flo
     return [*means, qrs.min(), qrs.max(), beating.min(), beating.max(), elsewhere.max()]
 
 
-def updated(odds: float, news: float | None) -> float:
-    """A source's running log odds, after one more judgement."""
-    return odds if news is None else _ODDS_MEMORY * odds + (1 - _ODDS_MEMORY) * news
+def updated(odds: float, news: float, seconds: float = 1.0) -> float:
+    """A source's running log odds, after a judgement that comes so many seconds after the last."""
+    kept: float = _ODDS_MEMORY**seconds
+    return kept * odds + (1 - kept) * news

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rtecg.dsp.kernel import Bools, Floats
+from rtecg.dsp.kernel import Bools, Floats, Ints
+from rtecg.dsp.tracking import shapes
 from rtecg.dsp.tracking.condition import RATE
 
 ROWS = 60 * RATE
@@ -47,6 +48,13 @@ class Memory:
             return 0.0
         first, last = (max(round(time * RATE) - self.origin, 0) for time in (start, stop))
         return int(np.count_nonzero(self.clipped[first:last] == 1)) / RATE
+
+    def lie_in_saturation(self, events: Ints) -> Bools:
+        """For each of these rows of the stream, whether the second around it was saturated."""
+        if self.saturated_at * RATE < self.origin:
+            return np.zeros(len(events), bool)
+        around = shapes.cuts(self.clipped, events - self.origin, _SATURATION_ROWS // 2, _SATURATION_ROWS // 2)
+        return np.asarray(around.mean(axis=1) > _SATURATED)
 
     def write(self, rows: Floats, clipped: Bools, usable: Bools, end: int, revised: bool) -> None:
         """Takes the window's rows, which end before row `end` of the stream. After a gap it starts afresh."""

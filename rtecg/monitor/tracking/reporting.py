@@ -11,13 +11,14 @@ from rtecg.dsp.tracking.beamformer import VIEWS
 from rtecg.dsp.tracking.condition import RATE
 from rtecg.dsp.tracking.sequence import REFRACTORY_S
 
+from ..choices import SURE_CONFIDENCE
 from ..method import Finding, Window
 from .detection import OVERLAP_S, Detection, Detections
 from .heart import FRESH_S, STRONG, Heart
 from .judge import FEWEST
 from .seeding import peaks_between
 from .segment import Segment
-from .sources import ACCEPTED, REFUSED, Sources
+from .sources import ACCEPTED, DOUBTFUL, REFUSED, Sources
 from .waves import SLOWER, Wave
 
 _GONE_S, _BLIND_S = 4.0, 30.0  # without a strong beat until `no_heartbeat`: in a quiet signal, and in a noisy one
@@ -31,7 +32,7 @@ _DOUBLED = 1.65  # An interval of so many times the usual one may be two.
 _INSTANT_S = 0.001
 # Confidence is logistic in a beat's log odds and in its own evidence, fitted on nstdb, exercise and mincontact.
 _BY_CHANCE, _BY_EVIDENCE, _CONFIDENCE_OFFSET = 0.45, 0.06, -0.8
-_SURE, _RESUMED_INTERVALS = 0.8, 4  # After saturation a rate takes up to so many, between beats of this confidence.
+_RESUMED_INTERVALS = 4  # After saturation a rate takes up to so many, between sure beats.
 _SUREST = 1 - 1e-5
 
 Doubt = tuple[float, float]
@@ -85,7 +86,7 @@ class Reporter:
         quality, silence = 1 / (1 + (errors / _TOLERABLE) ** 2), now - heart.strong_at
         objections = {
             "no strong beat lately": silence >= FRESH_S,
-            "it may be no heart": heart.odds <= 0,
+            "it may be no heart": heart.odds <= DOUBTFUL,
             "the signal repeats faster than the beats": heart.interval > SLOWER * found.network.fast_cycle(),
             "it may be fibrillation": wave is not None and heart.odds < ACCEPTED,
             "it keeps step with the accelerometer": sources.in_step,
@@ -132,7 +133,7 @@ class Reporter:
             else:
                 doubts.append((beat.time, beat.time + _INSTANT_S))
             self._whole = vouched
-            if vouched and _confidence(beat) > _SURE:
+            if vouched and _confidence(beat) > SURE_CONFIDENCE:
                 self._sure_run.append(beat.time)
             else:
                 self._sure_run.clear()
@@ -144,7 +145,7 @@ class Reporter:
         if now - returned > _AVERAGED_S + FRESH_S:
             return None
         not_yet_due = [beat for beat in found.beats if beat.time > window.newest]
-        ahead = takewhile(lambda beat: _confidence(beat) > _SURE, not_yet_due)
+        ahead = takewhile(lambda beat: _confidence(beat) > SURE_CONFIDENCE, not_yet_due)
         times = np.array([*self._sure_run, *(beat.time for beat in ahead)])
         times = times[times > returned][-_RESUMED_INTERVALS - 1 :]
         intervals = np.diff(times)

@@ -61,7 +61,8 @@ class Rival:
         return True
 
     def be_judged(self, judge: Judge, segment: Segment) -> None:
-        self.odds = updated(self.odds, judge.odds(segment, Observed(self._all_events, self.match)))
+        if (news := judge.odds(segment, Observed(self._all_events, self.match))) is not None:
+            self.odds = updated(self.odds, news)
 
     def subtract(self, rows: Floats, origin: int) -> None:
         """Take its template out of `rows` at each event, in place, with the size and the slight shift that fit best."""

@@ -10,6 +10,7 @@ from rtecg.dsp import kernel
 from rtecg.dsp.kernel import Floats, Ints
 from rtecg.dsp.tracking import shapes
 from rtecg.dsp.tracking.averaging import mean_beat
+from rtecg.dsp.tracking.candidates import LEARNED, ROW
 from rtecg.dsp.wedekind.step2_peaks import local_maxima
 
 from .evidence import Evidence
@@ -18,7 +19,6 @@ from .search import FaintSource
 from .segment import Segment
 from .templates import Template
 
-_REFINEMENTS = 2
 _WAVE_REACH = 80  # rows from a P or T wave to its QRS complex
 _STANDS_OUT = 4.0  # times the median swing of the leads
 _OVER_P_WAVES = 0.35  # times their swing at the beats, so that the lone P waves of a heart block do not count
@@ -71,9 +71,9 @@ def seed(segment: Segment, train: Ints, wanted: bool) -> Source | None:
     network = None
     if wanted:
         cut = shapes.cuts(segment.raw, events if len(events) else train).mean(axis=0)
-        network = Evidence(segment, segment.shape(cut).band[None], np.ones(1))
-        rows, _, learned, *_ = network.peaks().T
-        seen = segment.inside(rows[learned > 0].astype(np.int64))
+        network = Evidence(segment, segment.in_band(cut)[None], np.ones(1))
+        peaks = network.peaks()
+        seen = segment.inside(peaks[peaks[:, LEARNED] > 0, ROW].astype(np.int64))
         qrs, beating = network.at_events(events)
         denied = (qrs < _UNSEEN) | (np.minimum(beating, -qrs) > _DISPUTED)
         unseen = np.count_nonzero(denied) > (1 - _SEEN_SHARE) * len(events)
@@ -105,12 +105,10 @@ def with_its_past(events: Ints, earlier_tries: Iterable[Source]) -> tuple[Ints, 
 
 def _refined(segment: Segment, centres: Ints) -> Ints:
     """Finds the events anew with their own mean."""
-    for _ in range(_REFINEMENTS):
-        if len(centres) < FEWEST:
-            break
-        found = segment.follow(mean_beat(shapes.cuts(segment.raw, centres))[0], centres)[0]
-        centres = segment.inside(np.rint(found).astype(np.int64))
-    return centres
+    if len(centres) < FEWEST:
+        return centres
+    found = segment.follow(mean_beat(shapes.cuts(segment.raw, centres))[0], centres)[0]
+    return segment.inside(np.rint(found).astype(np.int64))
 
 
 def cross_validated(segment: Segment, centres: Ints) -> tuple[Floats, float]:

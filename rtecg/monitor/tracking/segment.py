@@ -41,9 +41,16 @@ class Segment:
         self._weights = prediction.fit(self.leads)
         self.white = prediction.errors(self.leads, self._weights)
         self._sums = matching.scatter_sums(self.white)
-        self.band = beamformer.qrs_band(self.recorded)
-        self.covariance = self.band.T.dot(self.band / len(self.band))
+
+    @cached_property
+    def band(self) -> Floats:
+        """The recorded leads, in the band of the QRS complex."""
+        return beamformer.qrs_band(self.recorded)
+
+    @cached_property
+    def covariance(self) -> Floats:
         """Of the leads in that band."""
+        return np.asarray(self.band.T.dot(self.band / len(self.band)))
 
     @cached_property
     def balanced(self) -> Floats:
@@ -66,18 +73,18 @@ class Segment:
         return bool(2 * left.sum() < recorded.sum())
 
     def shape(self, cut: Floats) -> Shape:
-        own = self.own(cut)
-        return Shape(beamformer.qrs_band_of_cut() @ own, self._whitened(own), r_wave(own))
+        return Shape(self.in_band(cut), self.whitened(cut), r_wave(self.own(cut)))
+
+    def in_band(self, cut: Floats) -> Floats:
+        """Its QRS complex, as `band` would hold it."""
+        return beamformer.qrs_band_of_cut() @ self.own(cut)
 
     def height(self, cut: Floats) -> float:
         """Of its QRS complex, over all leads."""
         return float(np.linalg.norm(np.ptp(self.own(cut)[QRS], axis=0))) + _TINY
 
     def whitened(self, cut: Floats) -> Floats:
-        return self._whitened(self.own(cut))
-
-    def _whitened(self, own: Floats) -> Floats:
-        part = own[BEFORE - LEFT - 2 * ORDER : BEFORE + RIGHT]
+        part = self.own(cut[BEFORE - LEFT - 2 * ORDER : BEFORE + RIGHT])
         return prediction.errors(part, self._weights)[2 * ORDER :: 2].copy()
 
     def search(self, shapes: list[Floats], usual: Floats, start: int) -> list[tuple[Floats, Floats]]:

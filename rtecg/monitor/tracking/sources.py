@@ -23,13 +23,14 @@ from .templates import Template
 
 ACCEPTED = 3.75
 """A source with these odds becomes the heart at once."""
-_DOUBTFUL = 1.25  # With less, it does once their excess over these has added up to as much in all its tries.
+DOUBTFUL = 1.25
+"""Up to these odds, the heart gets no rate. Above them, a source gathers credit with each try, and so can be taken."""
 REFUSED = -2.5
 """Under these odds, a source is subtracted even while no heart is known, and the heart's beats are withheld."""
 _FORGET_S = 120.0  # without a strong beat, until the heart's templates are dropped
 _HEALTHY = 1.5  # Under these odds, the heart is judged and challenged on every hop,
-_TURNS = 3  # and above them on one of so many. A sure one without rivals is judged half as often.
-_PLAIN_JUDGED, _PLAIN_CHALLENGED = 18, 6  # the turns of a sure one while the network is as sure of each beat
+_TURNS = 3  # and above them on one of so many. A sure one without rivals or new shapes is judged half as often.
+PLAIN_JUDGED, _PLAIN_CHALLENGED = 18, 6  # the turns of a sure one while the network is as sure of each beat
 _SEARCH_TURNS = 4
 _PATIENCE = 60  # After so many hops without a heart, sources are tried and searched for half as often.
 _MOST_RIVALS, _REMEMBERED = 2, 4  # and the challengers whose events are kept, in case they are proposed again
@@ -85,10 +86,10 @@ class Sources:
             self.healthy = self.contested = self.in_step = self._plain = False
             return None
         found = heart.look(segment, oldest)
-        sure = not self.rivals and heart.odds >= ACCEPTED
+        sure = not self.rivals and heart.odds >= ACCEPTED and not heart.surprised
         weakest = min((min(beat.learned, beat.beating) for beat in found.beats), default=0.0)
-        self._plain = sure and not heart.surprised and weakest > ACCEPTED
-        turns = _PLAIN_JUDGED if self._plain else 2 * _TURNS if sure else _TURNS
+        self._plain = sure and weakest > ACCEPTED
+        turns = PLAIN_JUDGED if self._plain else 2 * _TURNS if sure else _TURNS
         if not self.healthy or weakest < 0 or self._hop % turns == 1:
             heart.be_judged(self._judge, segment, found)
         self.in_step = self.steps.are_taken and self.steps.keep_step_with(heart.times)
@@ -157,7 +158,7 @@ class Sources:
         odds = self._judge.odds(segment, Observed(events, source.match, source.faint is not None, source.seen))
         if odds is None:
             return None
-        credit = min(max(credit + odds - _DOUBTFUL, -_DOUBTFUL), ACCEPTED)
+        credit = min(max(credit + odds - DOUBTFUL, -DOUBTFUL), ACCEPTED)
         self._tried.append(replace(source, events=events, odds=odds, credit=credit))
         return self._tried[-1]
 
@@ -166,7 +167,7 @@ class Sources:
         fresh = now - source.events[-1] / RATE <= FRESH_S
         # What keeps step with a rival is most likely another part of it, so only plain odds count for that.
         plain = source.odds > ACCEPTED or not self._is_a_rival(source.events)
-        enough = anyway or (plain and source.credit > ACCEPTED - _DOUBTFUL and source.odds > _DOUBTFUL)
+        enough = anyway or (plain and source.credit > ACCEPTED - DOUBTFUL and source.odds > DOUBTFUL)
         if self.healthy or not fresh or not enough or self._is_in_step(source.events):
             return False
         if self._is_a_rival(source.events):
