@@ -166,3 +166,17 @@ def test_an_artefact_between_every_two_beats_does_not_double_the_rate(leads, her
     samples = ecg(beats, 40, leads=leads, shapes=[(*NORMAL, T_WAVE)]) + np.outer(footfalls, np.linspace(1, -0.6, leads))
     given = [bpm for bpm in Run(samples).bpm(0) if bpm]
     assert len(given) > 20 and given == pytest.approx([85] * len(given), rel=0.1)
+
+
+@pytest.mark.parametrize("level", [0, 0.3])
+def test_leads_on_which_only_the_last_bit_of_a_converter_flickers_do_no_harm(level):
+    """Such leads are not flat, but the first two are once their spikes have been cut out."""
+    beats = rhythm((15, 66))
+    samples = ecg(np.concatenate([beats, 70 + beats]), 85, leads=3, noise=0.01)
+    unplugged = samples[25 * 500 : 70 * 500]
+    unplugged[:] = level
+    unplugged[20::250, :2] += 0.02
+    unplugged[:, 2] += 0.02 * (np.random.default_rng(0).random(len(unplugged)) < 0.3)
+    run = Run(samples)
+    assert set(run.bpm(21, 70)) == {None}
+    assert run.bpm(79) == pytest.approx([66] * 7, abs=3)

@@ -20,6 +20,7 @@ from .edges import Edges
 _MIRROR_S = 0.3
 _SPIKES_FROM_HZ = 120  # At lower rates an R wave is a single sample too.
 _HARDLY_CLIPPED = 0.05  # of the time
+_SILENT = 1e-6  # of a lead's range, which is less than any amplifier's noise
 
 
 class Conditioner:
@@ -37,6 +38,7 @@ class Conditioner:
         self._edges = Edges(rate)
         self._usual: Floats | None = None  # the level and the extremes of each lead
         self._state: Floats | None = None
+        self._rng = np.random.default_rng(0)
         self.end = 0
         """The index of the row after the last."""
 
@@ -86,9 +88,15 @@ class Conditioner:
             if self._state is None:
                 self._state = steady_state(self._sos, rows[0])
             run_sections(self._sos, rows, self._state, False)
+            self._dither(rows, ranges=self._usual[2] - self._usual[1])
             self._ring.write(rows)
             self.end = stop
         return self._ring.newest()[-self._ring.count :]
+
+    def _dither(self, rows: Floats, ranges: Floats) -> None:
+        """A lead that held only spikes or edges is silent now. It gets faint noise, since each is scaled by its own."""
+        for lead in np.flatnonzero(np.abs(rows).max(axis=0) < _SILENT * ranges):
+            rows[:, lead] = self._rng.normal(0, _SILENT * ranges[lead], len(rows))
 
 
 def _continued(leads: Floats, before: int, after: int, rate: float) -> Floats:
