@@ -8,6 +8,7 @@ from scipy import signal
 
 from rtecg.evaluation.beats import hearts
 from rtecg.evaluation.records import read_record
+from rtecg.monitor.events import Signal
 from support.signals import NORMAL, T_WAVE, Run, ecg, rhythm
 
 TRIALS = {trial.title: trial for trial in hearts.TRIALS}
@@ -180,3 +181,15 @@ def test_leads_on_which_only_the_last_bit_of_a_converter_flickers_do_no_harm(lev
     run = Run(samples)
     assert set(run.bpm(21, 70)) == {None}
     assert run.bpm(79) == pytest.approx([66] * 7, abs=3)
+
+
+@pytest.mark.parametrize("millivolts", [5, 40, -150, 300])
+@pytest.mark.parametrize(("leads", "moved"), [(1, 1), (3, 3), (3, 1)])
+def test_a_new_electrode_offset_is_not_taken_for_a_rail(leads, moved, millivolts):
+    """Behind an amplifier that passes DC, a whole beat can be smaller than the ripple on another amplifier's rail."""
+    beats = rhythm((45, 66))
+    samples = ecg(beats, 45, leads=leads, noise=0.01)
+    samples[15 * 500 :, :moved] += millivolts
+    run = Run(samples)
+    assert run.acc(beats, 25) == 1 and run.bpm(27) == pytest.approx([66] * 19, abs=3)
+    assert min([event for event in run.events if isinstance(event, Signal)][-1].contact) > 0.5

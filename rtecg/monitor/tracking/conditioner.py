@@ -10,7 +10,7 @@ from rtecg.dsp.leads import bridged_by_lead
 from rtecg.dsp.tracking import condition
 from rtecg.dsp.tracking.clipping import clipped_rows
 from rtecg.dsp.tracking.condition import RATE
-from rtecg.dsp.tracking.shapes import RIGHT
+from rtecg.dsp.tracking.shapes import LEFT, RIGHT, cuts
 
 from ..choices import WINDOW_S
 from ..method import Window
@@ -20,6 +20,7 @@ from .edges import Edges
 _MIRROR_S = 0.3
 _SPIKES_FROM_HZ = 120  # At lower rates an R wave is a single sample too.
 _HARDLY_CLIPPED = 0.05  # of the time
+_PROVING_BEATS, _ALIKE = 4, 0.6  # A lead shows so many beats if their mean has this share of their power.
 _SILENT = 1e-6  # of a lead's range, which is less than any amplifier's noise
 
 
@@ -36,7 +37,7 @@ class Conditioner:
         capacity = round((WINDOW_S + 2 * _MIRROR_S) * RATE)
         self._ring, self._clipped = Ring(capacity, leads, 0.0), Ring(capacity, leads, False)
         self._edges = Edges(rate)
-        self._usual: Floats | None = None  # the level and the extremes of each lead
+        self._usual = np.full((3, leads), np.nan)  # the level and the extremes of each lead, once they are known
         self._state: Floats | None = None
         self._rng = np.random.default_rng(0)
         self.end = 0
@@ -60,6 +61,17 @@ class Conditioner:
         shares = stretch.mean(axis=0)[usable]
         return np.asarray(usable[shares <= shares.min() + _HARDLY_CLIPPED])
 
+    def free_leads_that_beat(self, beats: Ints) -> None:
+        """A lead that has shown the heart's last beats while it seemed clipped only rests at a new electrode offset."""
+        clipped = self.clipped
+        rows = beats[-_PROVING_BEATS:] - (self.end - len(clipped))
+        if len(rows) < _PROVING_BEATS or rows[0] < LEFT:
+            return
+        for lead in np.flatnonzero(clipped[rows[0] :].all(axis=0)):
+            complexes = cuts(self._ring.newest()[:, lead], rows, LEFT, RIGHT)
+            if np.mean(complexes.mean(axis=0) ** 2) > _ALIKE * np.mean(complexes**2):
+                self._usual[:, lead] = np.nan
+
     def update(self, window: Window) -> Floats:
         """Returns all rows that are held, valid until the next call."""
         step, reach = self._rate / RATE, condition.reach_of(self._rate) + 1
@@ -73,8 +85,8 @@ class Conditioner:
             first = max(low, origin)
             leads = bridged_by_lead(window.samples[first - origin : high - origin])
             new = leads[:, max(round(self.end * step) - first, 0) : max(round(stop * step) - first, 0)].copy()
-            if self._usual is None:
-                self._usual = np.tile(np.median(new, axis=1), (3, 1))
+            if (unknown := np.isnan(self._usual[0])).any():
+                self._usual[:, unknown] = np.median(new[unknown], axis=1)
             clipped = clipped_rows(new, self._rate, stop - self.end, self._usual)
             if self._rate > _SPIKES_FROM_HZ:
                 condition.remove_spikes(leads, self._rate)
