@@ -41,7 +41,7 @@ def test_the_likeliest_train_keeps_the_rhythm_over_taller_peaks_between():
     beats = np.arange(100, 6000, 170)
     rows = np.sort([*beats, *(beats[2::5] + 75)])
     chosen, score = trains.likeliest_train(rows, np.where(np.isin(rows, beats), 4.0, 6.0))
-    assert np.array_equal(rows[chosen], beats) and score > 0
+    assert np.array_equal(chosen, beats) and score > 0
 
 
 @pytest.mark.parametrize("interval", [90, 140, 190])
@@ -51,7 +51,7 @@ def test_a_few_weak_beats_do_not_leave_the_likeliest_train_at_half_the_rate(inte
     evidence = np.full(len(beats), 3.0)
     evidence[[1, 3, 5]] = weak
     chosen, _ = trains.likeliest_train(beats, evidence)
-    assert set(range(6, len(beats))) <= set(chosen)
+    assert set(beats[6:]) <= set(chosen)
 
 
 def test_events_are_timed_to_a_fraction_of_a_row():

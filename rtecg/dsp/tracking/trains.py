@@ -18,6 +18,7 @@ _STEPS = 256  # of the table below, for a change of 1 in that logarithm
 _LOG_CHANCES = np.log(3 * 0.375 / _SPREAD) - 2.5 * np.log1p((np.arange(2 * _STEPS) / _STEPS / _SPREAD) ** 2 / 4)
 _ANY_INTERVAL, _FIRST_INTERVAL = -7.6, -3.2  # log chances: of one that ends a rhythm, and of the first of the next
 _RESTART, _PAUSE_A_ROW = 4.0, 0.015  # what a pause costs in log likelihood
+_WORTH_KEEPING = 1.0  # A train must lead one that breaks its rhythm at that row by so much. Most do not, which saves time.
 
 
 @kernel
@@ -66,26 +67,26 @@ def cycle_sums(x: Floats, events: Ints, folds: int) -> tuple[Floats, Floats]:
 
 @kernel
 def likeliest_train(rows: Ints, evidence: Floats) -> tuple[Ints, float]:
-    """Which of these candidates make the best train, and its log likelihood ratio (the Viterbi algorithm).
+    """The rows of those candidates that make the best train, and its log likelihood ratio (the Viterbi algorithm).
 
     Each train keeps its usual interval, and the next interval is held to that. A candidate keeps the best train that
     ends on it for each octave of that interval. With only one, a train of every second beat would never be overtaken.
     """
-    size = len(rows) * _TRAINS  # The trains that end on candidate i begin at place i * _TRAINS of these arrays.
-    totals, usual, previous = np.full(size, -np.inf), np.zeros(size), np.full(size, -1)
-    oldest, paused, before_pause = 0, 0.0, -1
+    size = len(rows) * _TRAINS  # These arrays list the trains in the order of the candidates on which they end.
+    totals, usual, previous, ends = np.full(size, -np.inf), np.zeros(size), np.full(size, -1), np.zeros(size, np.int64)
+    count, oldest, paused, before_pause = 0, 0, 0.0, -1
     for i, row in enumerate(rows):
-        while rows[oldest // _TRAINS] < row - _LONGEST:
-            if totals[oldest] + _PAUSE_A_ROW * rows[oldest // _TRAINS] > paused:
-                paused, before_pause = totals[oldest] + _PAUSE_A_ROW * rows[oldest // _TRAINS], oldest
+        while oldest < count and ends[oldest] < row - _LONGEST:
+            if totals[oldest] + _PAUSE_A_ROW * ends[oldest] > paused:
+                paused, before_pause = totals[oldest] + _PAUSE_A_ROW * ends[oldest], oldest
             oldest += 1
-        afresh = i * _TRAINS
-        totals[afresh], previous[afresh] = paused - _PAUSE_A_ROW * row - _RESTART + evidence[i], before_pause
+        afresh = count
+        totals[afresh : afresh + _TRAINS] = -np.inf
+        totals[afresh], usual[afresh], previous[afresh] = paused - _PAUSE_A_ROW * row - _RESTART, 0.0, before_pause
         for earlier in range(oldest, afresh):
-            interval = unsigned(row - rows[earlier // _TRAINS])
+            interval, so_far = unsigned(row - ends[earlier]), totals[earlier]
             if interval < _SHORTEST:
                 break
-            so_far = totals[earlier] + evidence[i]
             if so_far + _ANY_INTERVAL > totals[afresh]:
                 totals[afresh], previous[afresh] = so_far + _ANY_INTERVAL, earlier
             chance, pace = _FIRST_INTERVAL, _LOG_INTERVALS[interval]
@@ -96,14 +97,20 @@ def likeliest_train(rows: Ints, evidence: Floats) -> tuple[Ints, float]:
             place = afresh + 1 + int((pace - _LOG_INTERVALS[_SHORTEST]) / np.log(2))
             if so_far + chance > totals[place]:
                 totals[place], usual[place], previous[place] = so_far + chance, pace, earlier
+        least = totals[afresh] + _WORTH_KEEPING
+        for place in range(afresh, afresh + _TRAINS):
+            if totals[place] + evidence[i] > least:
+                totals[count], ends[count] = totals[place] + evidence[i], row
+                usual[count], previous[count] = usual[place], previous[place]
+                count += 1
     last, best = -1, -np.inf
-    for place in range(size):
-        if totals[place] + _PAUSE_A_ROW * rows[place // _TRAINS] > best:
-            last, best = place, totals[place] + _PAUSE_A_ROW * rows[place // _TRAINS]
-    train, first, score = np.empty(len(rows), np.int64), len(rows), totals[last] if size else -np.inf
+    for place in range(count):
+        if totals[place] + _PAUSE_A_ROW * ends[place] > best:
+            last, best = place, totals[place] + _PAUSE_A_ROW * ends[place]
+    train, first, score = np.empty(len(rows), np.int64), len(rows), totals[last] if count else -np.inf
     while last >= 0:
         first -= 1
-        train[first], last = last // _TRAINS, previous[last]
+        train[first], last = ends[last], previous[last]
     return train[first:], score
 
 

@@ -23,7 +23,7 @@ _SHORTEST_ROWS = 16 * RATE  # of the memory
 _FOLDS, _RANK = 4, 3  # The rank is the number of directions across the leads that a template keeps.
 _SHRINKAGE = 1.5  # A template keeps only what stands above so many times the noise of its mean.
 _COMPONENTS = 4  # at a start. A single one would mostly end on a larger artefact.
-_ITERATIONS = 4  # of the template after a start. FastICA takes twice as many.
+_ITERATIONS = 4  # of the template after a start, at the most. FastICA takes twice as many.
 _QRS_HZ = (12, 30)  # The wavelet that stands in for the QRS complex at a start is drawn from this range.
 _WAVELET_S = np.arange(-12, 13, 2) / RATE
 _FAINTEST = 2.5  # The beats' height in the filter's output, in units of its noise, that is assumed at the least.
@@ -105,10 +105,7 @@ class Search:
         if self.best:
             found.append(_improved(white, self.best.events - memory.origin))
         if anew or not self.best:
-            events = self._start(white)
-            for _ in range(_ITERATIONS - 1):
-                events = _improved(white, events).events
-            found.append(_improved(white, events))
+            found.append(_converged(white, self._start(white)))
         best = max(found, key=lambda train: train.score)
         self.best = FaintSource(memory.origin + best.events, best, whitener)
         return self.best
@@ -131,6 +128,17 @@ class Search:
 
 def _decorrelating(channels: Floats) -> Floats:
     return algebra.whitener(algebra.gram(channels) / channels.shape[1], 1e-3, 1e-9).T.astype(np.float32)
+
+
+def _converged(white: Floats, events: Ints) -> Train:
+    """Improves a train for as long as that raises its likelihood. In noise, that soon ends."""
+    train = _improved(white, events)
+    for _ in range(_ITERATIONS - 1):
+        following = _improved(white, train.events)
+        if following.score <= train.score:
+            break
+        train = following
+    return train
 
 
 def _improved(white: Floats, events: Ints) -> Train:
@@ -159,6 +167,4 @@ def _candidates(output: Floats, height: float) -> tuple[Ints, Floats]:
 
 
 def _likeliest(output: Floats, height: float) -> tuple[Ints, float]:
-    peaks, evidence = _candidates(output, height)
-    chosen, score = trains.likeliest_train(peaks, evidence)
-    return peaks[chosen], score
+    return trains.likeliest_train(*_candidates(output, height))

@@ -9,6 +9,7 @@ import numpy as np
 from rtecg.dsp.kernel import Floats, Ints
 from rtecg.dsp.tracking.condition import RATE
 
+from ..choices import WINDOW_S
 from .detection import Detections
 from .heart import FRESH_S, Heart
 from .judge import FEWEST, Judge, Observed
@@ -32,7 +33,7 @@ _HEALTHY = 1.5  # Under these odds, the heart is judged and challenged on every 
 _TURNS = 3  # and above them on one of so many. A sure one without rivals or new shapes is judged half as often.
 PLAIN_JUDGED, _PLAIN_CHALLENGED = 18, 6  # the turns of a sure one while the network is as sure of each beat
 _SEARCH_TURNS = 4
-_PATIENCE = 60  # After so many hops without a heart, sources are tried and searched for half as often.
+_PATIENCE = 60  # After so many hops without a heart, the search runs half as often.
 _MOST_RIVALS, _REMEMBERED = 2, 4  # and the challengers whose events are kept, in case they are proposed again
 _LIKENESS = 1.0  # of a train's peaks to each other, from which it may challenge a healthy heart
 _CLEARLY = 2.0  # One source is more plausible than another if it leads by this, counting up to the odds that accept it.
@@ -179,7 +180,7 @@ class Sources:
 
     def _best_unexplained(self, segment: Segment, proposals: Proposals) -> Source | None:
         settled = self.healthy and self.heart is not None and not self.heart.surprised
-        idle = self._without_a_heart >= _PATIENCE and not (self.challenger and self.challenger.odds > 0)
+        idle = self._without_a_heart >= WINDOW_S and not (self.challenger and self.challenger.odds > 0)
         turns = _PLAIN_CHALLENGED if self._plain else _TURNS
         if self._hop % (turns if settled else 2 if idle else 1):
             return None
