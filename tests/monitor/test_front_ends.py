@@ -183,6 +183,34 @@ def test_leads_on_which_only_the_last_bit_of_a_converter_flickers_do_no_harm(lev
     assert run.bpm(79) == pytest.approx([66] * 7, abs=3)
 
 
+NOISELESS = {
+    "ramp": lambda t: 0.2 * t,
+    "decay": lambda t: np.exp(-t / 0.2),
+    "spikes": lambda t: 0.01 * (np.arange(len(t)) % 1300 == 7),
+    "square wave": lambda t: 2.0 * (1.3 * t % 1 < 0.5),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("level", [0, 1000])
+@pytest.mark.parametrize("name", NOISELESS)
+def test_the_rounding_errors_of_a_signal_without_noise_get_no_rate_and_the_heart_returns(name, level):
+    beats = rhythm((15, 66))
+    samples = ecg(np.concatenate([beats, 65 + beats]), 80, leads=3, noise=0.01)
+    samples[15 * 500 : 65 * 500] = level + NOISELESS[name](np.arange(50 * 500) / 500)[:, None] * [1, 0.5, -0.7]
+    run = Run(samples)
+    assert set(run.bpm(21, 65)) == {None}
+    assert run.bpm(77) == pytest.approx([66] * 4, abs=3)
+
+
+@pytest.mark.parametrize("value", [2**23, 2**31, 1e20])
+def test_the_rate_returns_after_a_garbled_value(value):
+    samples = ecg(rhythm((50, 66)), 50, leads=3, noise=0.01)
+    samples[7_500:7_504] = value
+    rates = Run(samples).bpm(10)
+    assert all(bpm is None or abs(bpm - 66) < 5 for bpm in rates) and None not in rates[-5:]
+
+
 @pytest.mark.parametrize("millivolts", [5, 40, -150, 300])
 @pytest.mark.parametrize(("leads", "moved"), [(1, 1), (3, 3), (3, 1)])
 def test_a_new_electrode_offset_is_not_taken_for_a_rail(leads, moved, millivolts):

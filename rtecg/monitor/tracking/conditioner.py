@@ -20,8 +20,8 @@ from .edges import Edges
 _MIRROR_S = 0.3
 _SPIKES_FROM_HZ = 120  # At lower rates an R wave is a single sample too.
 _HARDLY_CLIPPED = 0.05  # of the time
+_SILENT = 1e-9  # of a lead's largest value. No converter resolves so little.
 _PROVING_BEATS, _ALIKE = 4, 0.6  # A lead shows so many beats if their mean has this share of their power.
-_SILENT = 1e-6  # of a lead's range, which is less than any amplifier's noise
 
 
 class Conditioner:
@@ -100,15 +100,17 @@ class Conditioner:
             if self._state is None:
                 self._state = steady_state(self._sos, rows[0])
             run_sections(self._sos, rows, self._state, False)
-            self._dither(rows, ranges=self._usual[2] - self._usual[1])
+            self._dither(rows, window.samples)
             self._ring.write(rows)
             self.end = stop
         return self._ring.newest()[-self._ring.count :]
 
-    def _dither(self, rows: Floats, ranges: Floats) -> None:
-        """A lead that held only spikes or edges is silent now. It gets faint noise, since each is scaled by its own."""
-        for lead in np.flatnonzero(np.abs(rows).max(axis=0) < _SILENT * ranges):
-            rows[:, lead] = self._rng.normal(0, _SILENT * ranges[lead], len(rows))
+    def _dither(self, rows: Floats, samples: Floats) -> None:
+        """A lead with only spikes or edges leaves rounding errors. Noise keeps them from being scaled up."""
+        silent = np.abs(rows).max(axis=0) < _SILENT * np.abs(self._usual).max(axis=0)
+        for lead in np.flatnonzero(silent):
+            largest = np.abs(samples[:, lead]).max(where=np.isfinite(samples[:, lead]), initial=0)
+            rows[:, lead] += self._rng.normal(0, _SILENT * largest, len(rows))
 
 
 def _continued(leads: Floats, before: int, after: int, rate: float) -> Floats:

@@ -60,7 +60,7 @@ class TrackingMethod:
 
         # 3. Find the beats of the heart that is known, and judge it.
         found = sources.follow_heart(segment, window.oldest, now, now < self._waves.until)
-        if sources.heart and sources.healthy and sources.memory.clipped[-1]:
+        if sources.heart and self._memory.clipped[-1]:
             self._conditioner.free_leads_that_beat(sources.heart.events)
 
         # 4. Let FastICA and RCODE propose another source, or the search a faint one, and judge that.

@@ -28,6 +28,7 @@ _QRS_HZ = (12, 30)  # The wavelet that stands in for the QRS complex at a start 
 _WAVELET_S = np.arange(-12, 13, 2) / RATE
 _FAINTEST = 2.5  # The beats' height in the filter's output, in units of its noise, that is assumed at the least.
 _LOWEST_PEAK, _OUTLIER = 0.7, 2.0  # in the same unit: for a candidate, and beyond that height where it counts no more
+_LOUDEST = 1e6  # times a lead's usual slope
 _MEDIAN_TO_RMS = 1.48
 
 
@@ -36,18 +37,22 @@ class Whitener:
 
     def __init__(self, rows: Floats, usable: Ints) -> None:
         self._scaling = prediction.unit_slopes(rows[-_SHORTEST_ROWS:].astype(float), usable)
-        self._weights = prediction.fit(rows[-2 * _SHORTEST_ROWS :] @ self._scaling)
+        self._weights = prediction.fit(self._scaled(rows[-2 * _SHORTEST_ROWS :]))
         self._across: Floats | None = None
 
     def __call__(self, rows: Floats) -> Floats:
         """Shaped (leads, rows). The first call fixes the mixing across the leads, so it should have the most rows."""
-        errors = np.ascontiguousarray(prediction.errors(rows @ self._scaling, self._weights).T, np.float32)
+        errors = np.ascontiguousarray(prediction.errors(self._scaled(rows), self._weights).T, np.float32)
         trains.level(errors)
         if self._across is None:
             self._across = _decorrelating(errors)
         white = self._across @ errors
         trains.level(white)
         return white
+
+    def _scaled(self, rows: Floats) -> Floats:
+        """A lead can fall silent, or hold a garbled value. Without a limit, its other rows would then overflow."""
+        return np.asarray(np.clip(rows @ self._scaling, -_LOUDEST, _LOUDEST))
 
 
 @dataclass(frozen=True)
