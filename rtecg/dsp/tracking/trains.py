@@ -18,9 +18,8 @@ _STEPS = 256  # of the table below, for a change of 1 in that logarithm
 _LOG_CHANCES = np.log(3 * 0.375 / _SPREAD) - 2.5 * np.log1p((np.arange(2 * _STEPS) / _STEPS / _SPREAD) ** 2 / 4)
 _ANY_INTERVAL, _FIRST_INTERVAL = -7.6, -3.2  # log chances: of one that ends a rhythm, and of the first of the next
 _RESTART, _PAUSE_A_ROW = 4.0, 0.015  # what a pause costs in log likelihood
-_WORTH_KEEPING = (
-    1.0  # A train must lead one that breaks its rhythm at that row by so much. Most do not, which saves time.
-)
+# A train must lead one that breaks its rhythm at the same row by so much. Most do not, which saves time.
+_WORTH_KEEPING = 2.0
 
 
 @kernel
