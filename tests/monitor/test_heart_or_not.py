@@ -178,9 +178,15 @@ def test_recorded_tachycardia_without_qrs_complexes_in_a_new_patient(data):
 
 
 def test_a_recorded_flutter_that_the_network_is_slow_to_see_gets_its_rate(data):
-    """Its cycles come at about 305 a minute, from 36 s on."""
-    run = Run(wfdb.rdrecord(str(data / "vfdb/422"), 1300 * 250, 1380 * 250).p_signal, 250)
-    assert run.bpm(65) == pytest.approx([305] * 16, rel=0.05)
+    """Its cycles come at about 305 a minute, from 36 s on. The rate is withheld while some of them pass for beats.
+
+    When that happens depends on how the hops fall, so several starts are tried.
+    """
+    record = wfdb.rdrecord(str(data / "vfdb/422"), 1300 * 250, 1380 * 250).p_signal
+    rates = [bpm for start in range(0, 240, 40) for bpm in Run(record[start:], 250).bpm(65)]
+    given = [bpm for bpm in rates if bpm]
+    assert given == pytest.approx([305] * len(given), rel=0.05)
+    assert len(given) > 0.85 * len(rates)
 
 
 def test_a_wave_that_swells_and_shrinks_keeps_its_rate_for_minutes(data):
