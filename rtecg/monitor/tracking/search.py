@@ -27,7 +27,7 @@ _ITERATIONS = 4  # of the template after a start, at the most. FastICA takes twi
 _QRS_HZ = (12, 30)  # The wavelet that stands in for the QRS complex at a start is drawn from this range.
 _WAVELET_S = np.arange(-12, 13, 2) / RATE
 _FAINTEST = 2.5  # The beats' height in the filter's output, in units of its noise, that is assumed at the least.
-_LOWEST_PEAK, _OUTLIER = 0.7, 2.0  # in the same unit: for a candidate, and beyond that height where it counts no more
+_LOWEST_PEAK, _OUTLIER = 1.1, 2.0  # in the same unit: for a candidate, and beyond that height where it counts no more
 _LOUDEST = 1e6  # times a lead's usual slope
 _MEDIAN_TO_RMS = 1.48
 
