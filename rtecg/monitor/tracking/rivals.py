@@ -14,6 +14,7 @@ from .segment import Segment
 
 FOLLOWED = 12.0
 """The template evidence from which a source is worth following."""
+_DROPPED = 6.0  # and under which it is dropped
 _RECENT_ROWS = 10 * RATE  # before its newest event, in which a train is compared with another
 _FADE_ROWS = 10  # at each end of what is subtracted
 _LOCKED_S = 0.025  # Events that keep their distance from another train's to within this are part of it,
@@ -45,7 +46,7 @@ class Rival:
             near = np.abs(rows[:, None] - beats) < SAME_BEAT_S * RATE
             own = _SAME_SHARE * evidence > (near * matches).max(axis=1, initial=0)
             rows, evidence = rows[own], evidence[own]
-        if len(rows) < FEWEST or np.median(evidence) < FOLLOWED:
+        if len(rows) < FEWEST or np.median(evidence) < _DROPPED:
             return False
         self.match = float(np.median(evidence))
         found = np.rint(rows).astype(np.int64)

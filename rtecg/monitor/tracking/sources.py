@@ -141,7 +141,7 @@ class Sources:
         # A source that short templates can follow is left to them, since they also know beats of other shapes.
         cut, match = cross_validated(segment, shown)
         clear = match > FOLLOWED
-        if self.heart and self.healthy:
+        if self.heart and (self.healthy or (clear and self._is_the_hearts(faint.events))):
             self.heart.faint = None if clear else faint
             return False
         found = Source(Template(cut, len(shown), len(shown)), faint.events, match)
